@@ -1,0 +1,40 @@
+/** Turns packets into bytes, a batch at a time. */
+export interface PacketEncoder {
+  /**
+   * Appends the packet `[name, ...message]` to the batch. Throws an error that names the cause if the
+   * framing cannot carry it, and then leaves the batch as it was.
+   */
+  write(name: string, message: readonly unknown[]): void;
+  writeKeepAlive(): void;
+  /** The size of the batch so far. */
+  readonly pendingBytes: number;
+  /** The size of the largest packet ever written, as a decoder measures it against its limit. */
+  readonly largestPacketBytes: number;
+  /** Hands over the batch, which the encoder never touches again, and starts a new one. */
+  take(): Buffer;
+}
+
+export interface PacketSink {
+  /** One packet other than a keep-alive. The sink keeps `message`. */
+  packet(name: string, message: unknown[]): void;
+}
+
+/** A resumable parser with no I/O. */
+export interface PacketDecoder {
+  /**
+   * Feeds the sink each packet that `chunk` completes. The caller may reuse `chunk` afterwards.
+   * Throws an error that names the cause on bad input, after the good packets before it.
+   */
+  push(chunk: Buffer): void;
+}
+
+export interface Framing {
+  readonly name: FramingName;
+  encoder(maxMessageBytes: number): PacketEncoder;
+  decoder(maxMessageBytes: number, sink: PacketSink): PacketDecoder;
+}
+
+export type FramingName = "msgpack" | "json";
+
+/** The deepest nesting in a packet, counting the packet's own array. */
+export const MAX_DEPTH = 256;

@@ -1,0 +1,25 @@
+import { defineConfig } from "vitest/config";
+
+const project = (name: string, include: string[], more = {}) => ({
+  test: {
+    name,
+    include,
+    setupFiles: ["test/support/isolate.ts"],
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+    // Tests run the built package as Node loads it, so they share one copy with the modules they spawn.
+    server: { deps: { external: [/\/dist\//] } },
+    ...more,
+  },
+});
+
+export default defineConfig({
+  test: {
+    maxWorkers: 2,
+    projects: [
+      project("unit", ["test/**/*.test.ts"], { exclude: ["test/services/**", "test/hosts/**"] }),
+      project("services", ["test/services/**/*.test.ts"], { fileParallelism: false }),
+      project("hosts", ["test/hosts/**/*.test.ts"], { fileParallelism: false }),
+    ],
+  },
+});
