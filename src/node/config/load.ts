@@ -1,0 +1,95 @@
+import { hostname } from "node:os";
+import { dirname, resolve } from "node:path";
+import { type Logger, messageOf, printable } from "../../kernel/logger.js";
+import { checkNoderef } from "../noderef.js";
+import { listOf } from "./check.js";
+import { type Config, configPath, readConfig, type Section, updateConfig, within } from "./file.js";
+import { checkOptions, type NodeOptions, type Settings, withDefaults } from "./options.js";
+import { findProfile, lineageOf, mergeOptions, optionsIn, requireProfile, STORED_OPTIONS } from "./profiles.js";
+import { closest } from "./suggest.js";
+
+/** A networked node's settings. With no secret anywhere, a random one is stored in the configuration file. */
+export async function loadSettings(options: NodeOptions, env: NodeJS.ProcessEnv = process.env): Promise<Settings> {
+  checkOptions(options);
+  const path = configPath(env);
+  const config = await readConfig(path);
+  const settings = withDefaults(effectiveOptions(config, path, options, env));
+  warnOfMisspellings(config, path, settings.logger);
+  if (settings.secret !== "") return settings;
+  const stored = await updateConfig(path, (current) => {
+    current.secret ??= generateSecret();
+  }).catch((cause: unknown) => {
+    throw new Error(`this node has no secret and ${messageOf(cause)}; set AEMP_SECRET or the option "secret"`, {
+      cause,
+    });
+  });
+  return withDefaults(effectiveOptions(stored, path, options, env));
+}
+
+/** The top level, the profiles, the environment and `options`, each beating those before it. */
+export function effectiveOptions(
+  config: Config,
+  path: string,
+  options: NodeOptions,
+  env: NodeJS.ProcessEnv,
+): NodeOptions {
+  const given = mergeOptions([optionsFromEnvironment(env), options]);
+  const layer = (section: Section, place: string): NodeOptions =>
+    within(place, () => withPathsFrom(dirname(path), optionsIn(section)));
+  const layersOf = (profile: string | undefined): NodeOptions[] =>
+    (profile === undefined ? [] : within(path, () => lineageOf(config, profile))).map((name) =>
+      layer(requireProfile(config, name), `${path}, profile "${printable(name)}"`),
+    );
+  const ifProfile = (name: string): string | undefined => (findProfile(config, name) ? name : undefined);
+
+  const top = layer(config, path);
+  const named = given.noderef === undefined ? undefined : ifProfile(String(given.noderef));
+  const ofThisHost = given.noderef === undefined ? ifProfile(hostname()) : undefined;
+  const chosen = given.profile ?? (named === undefined ? (ofThisHost ?? top.profile) : undefined);
+  const namedLayers = layersOf(named);
+  const noderef = mergeOptions(namedLayers).noderef ?? given.noderef;
+  const merged = mergeOptions([top, ...layersOf(chosen), ...namedLayers, { ...given, noderef }]);
+  if (merged.noderef !== undefined) checkNoderef(String(merged.noderef));
+  return checkOptions(merged);
+}
+
+export function generateSecret(): string {
+  return process.getBuiltinModule("node:crypto").randomBytes(32).toString("hex");
+}
+
+/** An empty variable counts as unset, since that is what `VAR=$MISSING` gives. */
+function optionsFromEnvironment(env: NodeJS.ProcessEnv): NodeOptions {
+  const variables: Record<string, NodeOptions> = {
+    AEMP_NODEREF: { noderef: env.AEMP_NODEREF },
+    AEMP_SEEDS: { seeds: env.AEMP_SEEDS },
+    AEMP_SECRET: { secret: env.AEMP_SECRET },
+    AEMP_PROFILE: { profile: env.AEMP_PROFILE },
+    AEMP_NATS: { nats: listOf(env.AEMP_NATS) },
+  };
+  const present = Object.entries(variables).filter(([name]) => env[name]);
+  return mergeOptions(present.map(([name, options]) => within(name, () => checkOptions(options))));
+}
+
+/** Paths in the file start from its folder, so that they mean the same wherever a node is started. */
+function withPathsFrom(folder: string, options: NodeOptions): NodeOptions {
+  const natsEntries = Object.entries(options.natsOptions ?? {});
+  return {
+    ...options,
+    modulePaths: options.modulePaths?.map((path) => resolve(folder, path)),
+    natsOptions:
+      options.natsOptions &&
+      Object.fromEntries(
+        natsEntries.map(([key, value]) => [key, key.endsWith("File") ? resolve(folder, value) : value]),
+      ),
+  };
+}
+
+/** Unknown keys are allowed, for later versions and for users' notes, but one that is nearly an option is a slip. */
+function warnOfMisspellings(config: Config, path: string, logger: Logger): void {
+  const known = [...STORED_OPTIONS, "version", "profiles", "parent"];
+  const keys = [config, ...Object.values(config.profiles ?? {})].flatMap((section) => Object.keys(section));
+  for (const key of new Set(keys)) {
+    const meant = known.includes(key) ? undefined : closest(key, known);
+    if (meant) logger.warn?.(`${path}: the key "${printable(key)}" is ignored; did you mean "${meant}"?`);
+  }
+}

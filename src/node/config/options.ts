@@ -1,0 +1,160 @@
+import { dirname, isAbsolute, resolve } from "node:path";
+import type { Logger } from "../../kernel/logger.js";
+import type { FramingName } from "../../transport/framing/framing.js";
+
+import { listOf } from "./check.js";
+
+export { checkOptions } from "./check.js";
+
+/** How a node is set up. Every duration is in seconds. */
+export interface NodeOptions {
+  /** Addresses to listen on, a port number, `"slave/"`, `"slave/name"` or a profile's name. Default: this host, port 4040. */
+  noderef?: string | number | undefined;
+  /** Nodes to stay linked to: an array of noderefs, or one string of addresses separated by commas. */
+  seeds?: string | readonly string[] | undefined;
+  /** Listen here but advertise `noderef`, for containers and NAT. */
+  bind?: string | number | undefined;
+  /** The profile to take from the configuration file. */
+  profile?: string | undefined;
+  /** The cluster's shared secret. Default: a random one, kept in the configuration file. */
+  secret?: string | undefined;
+  /** A second secret that is accepted while the cluster changes over. */
+  previousSecret?: string | undefined;
+  /** The cluster's shared private key and certificate, as PEM text. Links are encrypted without one too. */
+  cert?: string | undefined;
+  /** A second key and certificate that are accepted while the cluster changes over. */
+  previousCert?: string | undefined;
+  /** `"prefer"` (the default) encrypts unless the peer cannot; `"require"` refuses such a peer. */
+  tls?: "prefer" | "require" | "off" | undefined;
+  /** The framings this node accepts, best first. Default: `["msgpack", "json"]`. */
+  framing?: readonly ("msgpack" | "json")[] | undefined;
+  /** Folders in which `spawn` finds modules. Default: the main script's folder, then the working directory. */
+  modulePaths?: readonly string[] | undefined;
+  /** Packages in which `spawn` may find functions. Default: none. */
+  packages?: readonly string[] | undefined;
+  /** Functions that `aemp run` spawns and keeps running, such as `"Web::start"`. */
+  services?: readonly string[] | undefined;
+  /** Let other nodes run code here with `eval`. Default: false. */
+  allowEval?: boolean | undefined;
+  /** DNS servers, as `address` or `address:port`. Default: the system's. */
+  dnsServers?: readonly string[] | undefined;
+  /** The time allowed for connecting and the handshake. Default: 5. */
+  connectTimeout?: number | undefined;
+  /** The silence after which a link counts as dead. Default: 15. */
+  monitorTimeout?: number | undefined;
+  /** How long `cal` waits for its reply. Default: 30. */
+  callTimeout?: number | undefined;
+  /** The largest message between nodes. Default: 64 MiB. */
+  maxMessageBytes?: number | undefined;
+  /** The unsent bytes at which a link fails. Default: 256 MiB. */
+  maxBacklogBytes?: number | undefined;
+  /** NATS servers to carry this node's links, such as `["nats://host:4222"]`. */
+  nats?: readonly string[] | undefined;
+  /** Credentials and storage for `nats`. */
+  natsOptions?: NatsOptions | undefined;
+  /** Default: warnings and errors go to stderr. */
+  logger?: Logger | undefined;
+}
+
+/** How to log in to NATS, and where the registry is kept there. */
+export interface NatsOptions {
+  /** A user name, with `pass`. */
+  user?: string;
+  /** The password of `user`. */
+  pass?: string;
+  /** An authentication token. */
+  token?: string;
+  /** The path of a credentials file (JWT and seed). */
+  credsFile?: string;
+  /** The path of a file that holds an NKey seed. */
+  nkeyFile?: string;
+  /** The path of the certificates that vouch for the servers. */
+  caFile?: string;
+  /** The path of a client certificate, with `keyFile`. */
+  certFile?: string;
+  /** The path of the client certificate's key. */
+  keyFile?: string;
+  /** The key-value bucket that holds the registry. */
+  bucket?: string;
+  /** How many servers keep a copy of that bucket. */
+  replicas?: number;
+}
+
+/** Options with the defaults applied. */
+export interface Settings {
+  noderef: string | undefined;
+  bind: string | undefined;
+  seeds: string[];
+  secret: string;
+  previousSecret: string | undefined;
+  cert: string | undefined;
+  previousCert: string | undefined;
+  tls: "prefer" | "require" | "off";
+  framing: FramingName[];
+  modulePaths: string[];
+  packages: string[];
+  services: string[];
+  allowEval: boolean;
+  dnsServers: string[] | undefined;
+  connectTimeout: number;
+  monitorTimeout: number;
+  callTimeout: number;
+  maxMessageBytes: number;
+  maxBacklogBytes: number;
+  nats: string[];
+  natsOptions: NatsOptions;
+  logger: Logger;
+}
+
+const MIB = 1024 * 1024;
+
+const stderrLogger: Logger = {
+  warn: (message) => console.error("aemp: %s", message),
+  error: (message) => console.error("aemp: %s", message),
+};
+
+/** Applies the defaults and nothing else: no configuration file, no environment, and the secret "" if none is given. */
+export function withDefaults(options: NodeOptions): Settings {
+  return {
+    noderef: options.noderef?.toString(),
+    bind: options.bind?.toString(),
+    seeds: [...new Set(listOf(options.seeds))],
+    secret: options.secret ?? "",
+    previousSecret: options.previousSecret,
+    cert: options.cert,
+    previousCert: options.previousCert,
+    tls: options.tls ?? "prefer",
+    framing: [...new Set<FramingName>(options.framing ?? ["msgpack", "json"])],
+    modulePaths: options.modulePaths?.map((path) => resolve(path)) ?? defaultModulePaths(),
+    packages: [...(options.packages ?? [])],
+    services: [...(options.services ?? [])],
+    allowEval: options.allowEval ?? false,
+    dnsServers: options.dnsServers && [...options.dnsServers],
+    connectTimeout: options.connectTimeout ?? 5,
+    monitorTimeout: options.monitorTimeout ?? 15,
+    callTimeout: options.callTimeout ?? 30,
+    maxMessageBytes: options.maxMessageBytes ?? 64 * MIB,
+    maxBacklogBytes: options.maxBacklogBytes ?? 256 * MIB,
+    nats: [...(options.nats ?? [])],
+    natsOptions: { ...options.natsOptions },
+    logger: options.logger ?? stderrLogger,
+  };
+}
+
+function defaultModulePaths(): string[] {
+  const script = process.argv[1];
+  // Under `node -e`, the REPL and stdin there is no script, and argv[1] is whatever argument came first.
+  const hasScript = script !== undefined && isAbsolute(script);
+  return [...new Set([...(hasScript ? [folderOf(script)] : []), process.cwd()])];
+}
+
+/** Follows links, because an installed command is a link into its package. */
+function folderOf(script: string): string {
+  const { realpathSync, statSync } = process.getBuiltinModule("node:fs");
+  try {
+    const real = realpathSync(script);
+    return statSync(real).isDirectory() ? real : dirname(real);
+  } catch {
+    return dirname(script); // `node main` names its script without the extension.
+  }
+}
