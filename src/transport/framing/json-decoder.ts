@@ -2,20 +2,15 @@ import { isUtf8 } from "node:buffer";
 import { messageOf, printable } from "../../kernel/logger.js";
 import { badPacket, interrupted, TOO_DEEP, tooLarge } from "./errors.js";
 import { MAX_DEPTH, type PacketDecoder, type PacketSink } from "./framing.js";
+import { type ParsedRun, parseRun, RUN_BYTES } from "./json-run.js";
 
-/** Input is taken this much at a time, which bounds the scratch space and the messages alive at once. */
-const RUN_BYTES = 16 * 1024;
 const UNFINISHED = -1;
 
 const SPACE = 0x20;
 const QUOTE = 0x22;
-const COMMA = 0x2c;
 const OPEN_ARRAY = 0x5b;
 const BACKSLASH = 0x5c;
 const CLOSE_ARRAY = 0x5d;
-
-/** Where a run of packets is made into one JSON text. It is dead by the time a sink is called. */
-let scratch: Buffer | undefined;
 
 export class JsonDecoder implements PacketDecoder {
   private readonly maxBytes: number;
@@ -125,11 +120,18 @@ export class JsonDecoder implements PacketDecoder {
   }
 
   private deliverRun(chunk: Buffer, bounds: number[]): void {
-    const packets: unknown[][] | undefined = bounds.length > 2 ? parseTogether(chunk, bounds) : undefined;
+    const run: ParsedRun | undefined = bounds.length > 2 ? parseRun(chunk, bounds) : undefined;
+    let name = "";
     for (let index = 0; index * 2 < bounds.length; index++) {
-      const packet: unknown[] | undefined = packets?.[index];
-      if (packet && typeof packet[0] === "string") this.sink.packet(packet.shift() as string, packet);
-      else this.deliverOne(chunk.subarray(bounds[index * 2], bounds[index * 2 + 1]));
+      const packet: unknown[] | undefined = run?.packets[index];
+      if (packet && run?.repeatsName[index]) {
+        this.sink.packet(name, packet);
+      } else if (packet && typeof packet[0] === "string") {
+        name = packet.shift() as string;
+        this.sink.packet(name, packet);
+      } else {
+        this.deliverOne(chunk.subarray(bounds[index * 2], bounds[index * 2 + 1]));
+      }
     }
   }
 
@@ -149,24 +151,5 @@ export class JsonDecoder implements PacketDecoder {
     // Perl writes a name that it has used as a number without quotes. Its text keeps digits that a double would lose.
     else if (typeof name === "number") this.sink.packet(text.slice(1, text.search(/[,\]]/)).trim(), packet);
     else throw badPacket("json", "its first element is not a port name");
-  }
-}
-
-/** One JSON.parse for many packets. Undefined if they have no gaps to put commas in, or one of them is bad. */
-function parseTogether(chunk: Buffer, bounds: number[]): unknown[][] | undefined {
-  scratch ??= Buffer.allocUnsafeSlow(RUN_BYTES + 2);
-  const first = bounds[0] as number;
-  const length: number = chunk.copy(scratch, 1, first, bounds.at(-1));
-  for (let index = 1; index < bounds.length - 1; index += 2) {
-    if (bounds[index] === bounds[index + 1]) return undefined;
-    scratch[(bounds[index] as number) - first + 1] = COMMA;
-  }
-  scratch[0] = OPEN_ARRAY;
-  scratch[length + 1] = CLOSE_ARRAY;
-  const text: Buffer = scratch.subarray(0, length + 2);
-  try {
-    return isUtf8(text) ? JSON.parse(text.toString()) : undefined;
-  } catch {
-    return undefined;
   }
 }

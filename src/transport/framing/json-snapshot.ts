@@ -1,4 +1,4 @@
-import { Refusal } from "./errors.js";
+import { Refusal, tooLarge, unsendable } from "./errors.js";
 import { type BuiltIn, type Fields, Snapshot } from "./snapshot.js";
 
 /** Checks that a message holds only JSON values. */
@@ -8,7 +8,12 @@ export class JsonSnapshot extends Snapshot {
   /** The message as a JSON array. */
   text(message: readonly unknown[]): string {
     const data: unknown[] = this.of(message);
-    return this.hasNegativeZero ? stringifyExactly(data) : JSON.stringify(data);
+    try {
+      return this.hasNegativeZero ? stringifyExactly(data) : JSON.stringify(data);
+    } catch (error) {
+      // Escapes and long numbers can take the text past the longest string there is.
+      throw error instanceof RangeError ? unsendable(tooLarge(this.maxBytes)) : error;
+    }
   }
 
   protected string(value: string): string {

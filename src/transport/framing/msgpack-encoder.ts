@@ -1,6 +1,7 @@
 import { Batch } from "./batch.js";
 import { tooLarge, unsendable } from "./errors.js";
 import type { PacketEncoder } from "./framing.js";
+import { NOT_SHORT, SHORT_FRAME_BYTES, writeShort } from "./msgpack-short.js";
 import { isPlainString, MsgpackSnapshot } from "./msgpack-snapshot.js";
 import { type Packed, pack } from "./msgpackr.js";
 
@@ -26,6 +27,37 @@ export class MsgpackEncoder extends Batch implements PacketEncoder {
   }
 
   write(name: string, message: readonly unknown[]): void {
+    if (!this.writeIfShort(name, message)) this.writeAny(name, message);
+  }
+
+  writeKeepAlive(): void {
+    this.reserve(1)[this.end++] = 0;
+  }
+
+  private writeIfShort(name: string, message: readonly unknown[]): boolean {
+    const bytes: Buffer = this.reserve(2 + SHORT_FRAME_BYTES);
+    const start: number = this.end + 1;
+    const repeated: boolean = name === this.lastName;
+    const end: number = writeShort(bytes, start, repeated ? undefined : name, message);
+    const size: number = end - start;
+    // Near the limit, the exact count is left to `frame`.
+    if (end === NOT_SHORT || size + MAX_HEADER_BYTES + this.lastNameBytes > this.maxBytes) return false;
+    if (size < 0x80) {
+      bytes[start - 1] = size;
+      this.end = end;
+    } else {
+      bytes.copyWithin(start + 1, start, end);
+      this.end = writeHeader(bytes, start - 1, UINT8, size) + size;
+    }
+    if (!repeated) {
+      this.lastName = name;
+      this.lastNameBytes = name.length;
+    }
+    if (size > this.largestPacketBytes) this.largestPacketBytes = size;
+    return true;
+  }
+
+  private writeAny(name: string, message: readonly unknown[]): void {
     if (isFlat(message, this.maxBytes)) {
       this.frame(name, pack(message), undefined);
     } else {
@@ -33,10 +65,6 @@ export class MsgpackEncoder extends Batch implements PacketEncoder {
       const data: unknown[] = snapshot.of(message);
       this.frame(name, pack(data), snapshot.hasTypedValues ? snapshot : undefined);
     }
-  }
-
-  writeKeepAlive(): void {
-    this.reserve(1)[this.end++] = 0;
   }
 
   private frame(name: string, body: Packed, typed: MsgpackSnapshot | undefined): void {
@@ -65,7 +93,7 @@ export class MsgpackEncoder extends Batch implements PacketEncoder {
   }
 }
 
-/** Whether a message holds only primitives that msgpackr takes as they are. Most do, and need no snapshot. */
+/** Whether a message holds only primitives that msgpackr takes as they are, and so needs no snapshot. */
 function isFlat(message: readonly unknown[], maxBytes: number): boolean {
   let leastBytes = 0;
   for (let index = 0; index < message.length; index++) {

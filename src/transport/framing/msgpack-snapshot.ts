@@ -51,10 +51,7 @@ export class MsgpackSnapshot extends Snapshot {
         return this.typed([Type.SET, ...this.items([...Set.prototype.values.call(value)], depth, value)]);
       case "Error": {
         const { name, message, stack, code } = value as Error & { code?: unknown };
-        return this.typed([
-          Type.ERROR,
-          ...Object.values(this.fields({ name, message, stack, code }, depth, value) as Fields),
-        ]);
+        return this.typed([Type.ERROR, ...this.items([name, message, stack, code], depth, value)]);
       }
     }
   }

@@ -41,5 +41,9 @@ export function pack(data: unknown): Packed {
 
 /** Unpacks a run of values that have passed `checkFrame`. A `bin` comes back as a view of `bytes`. */
 export function unpackAll(bytes: Buffer): unknown[] {
-  return (packr ?? load()).unpackMultiple(bytes);
+  const codec: Library.Packr = packr ?? load();
+  const values: unknown[] = codec.unpackMultiple(bytes);
+  // msgpackr holds on to its input, and the strings in it, until it is given another.
+  if (bytes.length > KEPT_SCRATCH_BYTES) codec.unpack(Buffer.alloc(1));
+  return values;
 }

@@ -20,13 +20,14 @@ export type BuiltIn = "Uint8Array" | "Date" | "Map" | "Set" | "Error";
 /**
  * Checks one message and copies it into inert data that a serialiser cannot alter or stumble over.
  * Every getter runs here, before the batch is touched, so one that sends a message harms nothing.
+ * The encoders' quick paths read only the message's own array, which `snd` makes and which has no getters.
  */
 export abstract class Snapshot {
   /** A lower bound on the encoded size so far. */
   private leastBytes = 0;
   /** How much of that is binary data. */
   binaryBytes = 0;
-  private readonly maxBytes: number;
+  protected readonly maxBytes: number;
   private parts: Map<object, Part> | undefined;
 
   constructor(maxBytes: number) {
@@ -91,9 +92,9 @@ export abstract class Snapshot {
     return copy;
   }
 
-  /** Replaces each value in `copy`, a shallow copy of `owner`. */
-  protected fields(copy: Fields, depth: number, owner: object): unknown {
+  private fields(owner: object, depth: number): unknown {
     if (depth > MAX_DEPTH) throw new Refusal(TOO_DEEP);
+    const copy: Fields = { ...owner };
     let plain = true;
     let at = "";
     try {
@@ -102,8 +103,8 @@ export abstract class Snapshot {
         if (!Object.prototype.hasOwnProperty.call(copy, key)) continue;
         at = key;
         const field: unknown = copy[key];
-        // JSON leaves an undefined field out.
-        if (field !== undefined) this.spend(key.length + 1);
+        // JSON leaves an undefined field out, but to visit one is still work that the limit must bound.
+        this.spend(field === undefined ? 1 : key.length + 1);
         if (!this.isPlainKey(key)) plain = false;
         const checked: unknown = this.value(field, depth);
         if (checked !== field) copy[key] = checked;
@@ -118,7 +119,7 @@ export abstract class Snapshot {
     if (Array.isArray(value)) return this.items(value, depth);
     const prototype: unknown = Object.getPrototypeOf(value);
     const kind: BuiltIn | undefined = prototype === Object.prototype ? undefined : builtInKind(value);
-    return kind ? this.builtIn(kind, value, depth) : this.fields({ ...value }, depth, value);
+    return kind ? this.builtIn(kind, value, depth) : this.fields(value, depth);
   }
 
   /** Copies a part once however often it is referred to, so that the size limit is reached before the heap's. */
