@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { measure, type Result, type Settings } from "./harness/measure.js";
+import { writeFigures } from "./harness/page.js";
 import { fromRoot } from "./harness/scope.js";
 import type { Suite } from "./harness/suite.js";
 import { formatResult, verdictsOf } from "./harness/summary.js";
@@ -55,7 +56,7 @@ async function main(): Promise<void> {
   }
 
   const profileFolder = profile ? process.cwd() : undefined;
-  const settings: Settings = { rounds, roundSeconds: quick ? 0.05 : 0.25, quick, profileFolder };
+  const settings: Settings = { rounds, roundSeconds: quick ? 0.05 : 0.2, quick, profileFolder };
   const all: Result[] = [];
   for (const [name, suite] of suites) {
     const results: Result[] = [];
@@ -68,6 +69,8 @@ async function main(): Promise<void> {
     all.push(...results);
     const failed = results.some(({ outcomes }) => outcomes.some((outcome) => outcome.failed));
     if (failed) process.exitCode = 1;
+    if (write && failed) console.error(`The figures of ${name} were not written, because a contender failed.\n`);
+    else if (write) writeFigures(fromRoot("docs"), { name, title: suite.title, rounds, results });
   }
   for (const kind of ["floor", "goal"]) {
     const verdicts = all.flatMap(verdictsOf).filter((verdict) => verdict.kind === kind);
@@ -76,8 +79,7 @@ async function main(): Promise<void> {
   }
 }
 
-// Each child and temporary folder has an exit listener, and a signal would skip them.
-process.setMaxListeners(0);
+// Children and temporary folders are cleared on exit, which a signal would skip.
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => process.exit(1));
 
 await main().catch((error: Error) => {

@@ -1,5 +1,5 @@
 import { fileURLToPath } from "node:url";
-import { startProgram } from "./program.js";
+import { type Program, startProgram } from "./program.js";
 import type { Scope } from "./scope.js";
 import type { Answer, Question } from "./serve.js";
 
@@ -10,7 +10,7 @@ export interface ChildOptions {
   profileAs?: string;
 }
 
-export interface Child {
+export interface Child extends Pick<Program, "whileAlive"> {
   pid: number;
   /** Runs one of the commands that the script gave to `serve`. Arguments and result are JSON values. */
   ask<Result = number>(command: string, ...args: unknown[]): Promise<Result>;
@@ -47,5 +47,5 @@ export async function startChild(scope: Scope, script: URL, options: ChildOption
       ),
     );
   }
-  return { pid: program.process.pid as number, ask };
+  return { pid: program.process.pid as number, ask, whileAlive: program.whileAlive };
 }

@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
 import { generateKeyPairSync, randomBytes } from "node:crypto";
-import { existsSync, writeFileSync } from "node:fs";
-import { basename, join } from "node:path";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { promisify } from "node:util";
 import { findCommand, startProgram } from "./program.js";
@@ -11,6 +11,9 @@ import { Missing } from "./suite.js";
 const INSTALL = "apt-get install erlang-base erlang-ssl";
 const COOKIE = `c${randomBytes(24).toString("hex")}`;
 let buildFolder: string | undefined;
+// Nodes may start side by side, and share what was built for the first.
+const compiled = new Map<string, Promise<unknown>>();
+let tlsOptionsFile: Promise<string> | undefined;
 
 export interface ErlangOptions {
   /** Source files, relative to the checkout, such as "bench/erlang/core_bench.erl". */
@@ -31,10 +34,15 @@ export interface ErlangNode {
 async function compile(sources: string[]): Promise<string> {
   const erlc = findCommand("erlc", INSTALL);
   buildFolder ??= temporaryFolder();
-  const folder = buildFolder;
-  const fresh = sources.filter((source) => !existsSync(join(folder, `${basename(source, ".erl")}.beam`)));
-  if (fresh.length > 0) await promisify(execFile)(erlc, ["-o", folder, ...fresh.map(fromRoot)]);
-  return folder;
+  const fresh = sources.filter((source) => !compiled.has(source));
+  if (fresh.length > 0) {
+    const compiling = promisify(execFile)(erlc, ["-o", buildFolder, ...fresh.map(fromRoot)]).catch((error) => {
+      throw new Error(`erlc failed: ${error.stdout}${error.stderr}`);
+    });
+    for (const source of fresh) compiled.set(source, compiling);
+  }
+  await Promise.all(sources.map((source) => compiled.get(source)));
+  return buildFolder;
 }
 
 async function selfSignedPem(): Promise<string> {
@@ -54,18 +62,18 @@ async function selfSignedPem(): Promise<string> {
   return privateKey + pki.certificateToPem(certificate);
 }
 
-async function tlsFlags(folder: string): Promise<string[]> {
+async function writeTlsOptions(folder: string): Promise<string> {
   const [pemFile, optionsFile] = [join(folder, "node.pem"), join(folder, "tls.conf")];
-  if (!existsSync(optionsFile)) {
-    writeFileSync(pemFile, await selfSignedPem(), { mode: 0o600 });
-    // The cookie authenticates. Checking certificates would change only the handshake, which is not timed.
-    const shared = "{versions, ['tlsv1.3']}, {verify, verify_none}, {log_level, error}";
-    writeFileSync(
-      optionsFile,
-      `[{server, [{certfile, ${JSON.stringify(pemFile)}}, ${shared}]}, {client, [${shared}]}].`,
-    );
-  }
-  return ["-proto_dist", "inet_tls", "-ssl_dist_optfile", optionsFile];
+  writeFileSync(pemFile, await selfSignedPem(), { mode: 0o600 });
+  // The cookie authenticates. Checking certificates would change only the handshake, which is not timed.
+  const shared = "{versions, ['tlsv1.3']}, {verify, verify_none}, {log_level, error}";
+  writeFileSync(optionsFile, `[{server, [{certfile, ${JSON.stringify(pemFile)}}, ${shared}]}, {client, [${shared}]}].`);
+  return optionsFile;
+}
+
+async function tlsFlags(folder: string): Promise<string[]> {
+  tlsOptionsFile ??= writeTlsOptions(folder);
+  return ["-proto_dist", "inet_tls", "-ssl_dist_optfile", await tlsOptionsFile];
 }
 
 /** No epmd runs: a node's name holds its port, and bench_epmd reads it from there. */

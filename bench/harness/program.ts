@@ -1,7 +1,7 @@
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { accessSync, constants } from "node:fs";
 import { delimiter, join } from "node:path";
-import type { Scope } from "./scope.js";
+import { atExit, type Scope } from "./scope.js";
 import { Missing } from "./suite.js";
 
 const KEPT_OUTPUT_CHARACTERS = 4000;
@@ -44,9 +44,9 @@ export function startProgram(scope: Scope, command: string, args: string[], stdi
     child.on("close", (code, signal) => resolve(new Error(`${command} ended (${signal ?? code})\n${output}`.trim())));
   });
   const kill = (): boolean => child.kill("SIGKILL");
-  process.once("exit", kill);
+  const forget = atExit(kill);
   scope.defer(async () => {
-    process.off("exit", kill);
+    forget();
     kill();
     await ended;
   });

@@ -10,10 +10,21 @@ export function fromRoot(path: string): string {
   return fileURLToPath(new URL(`../../../${path}`, import.meta.url));
 }
 
+const exitCleanUps = new Set<() => unknown>();
+process.on("exit", () => {
+  for (const cleanUp of [...exitCleanUps].reverse()) cleanUp();
+});
+
+/** Runs `cleanUp` when this process exits, unless the function it returns has been called. */
+export function atExit(cleanUp: () => unknown): () => void {
+  exitCleanUps.add(cleanUp);
+  return () => exitCleanUps.delete(cleanUp);
+}
+
 /** Makes a folder that goes when this process does. */
 export function temporaryFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), "aemp-bench-"));
-  process.once("exit", () => rmSync(folder, { recursive: true, force: true }));
+  atExit(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
 
@@ -44,6 +55,7 @@ export class Scope {
   /** Versions of the peers in use, by name, for the report. */
   readonly versions: Record<string, string> = {};
   readonly #cleanUps: (() => unknown)[] = [];
+  #closed = false;
 
   constructor({ quick, profilePrefix }: ScopeSettings) {
     this.quick = quick;
@@ -56,10 +68,13 @@ export class Scope {
 
   /** Runs `cleanUp` when the work is over, latest first. */
   defer(cleanUp: () => unknown): void {
-    this.#cleanUps.push(cleanUp);
+    // A start that was given up on may still finish.
+    if (this.#closed) cleanUp();
+    else this.#cleanUps.push(cleanUp);
   }
 
   async close(): Promise<void> {
+    this.#closed = true;
     for (const cleanUp of this.#cleanUps.splice(0).reverse()) await cleanUp();
     rmSync(this.folder, { recursive: true, force: true });
   }
