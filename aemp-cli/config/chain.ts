@@ -1,0 +1,89 @@
+import { type Config, configPath, readConfig, updateConfig } from "../../src/node/config/file.js";
+import { COMMANDS } from "../commands.js";
+import { arityOf, checkArity } from "../frame/args.js";
+import { blaming, type Command, type Entry, findEntry, nameOf, UsageError } from "../frame/command.js";
+import { requireEntry } from "../frame/dispatch.js";
+import { note } from "../frame/output.js";
+import { Draft } from "./draft.js";
+import { IMPORT_STEPS } from "./import.js";
+import { INVITE_STEPS } from "./invite.js";
+import { OPTION_STEPS } from "./option-steps.js";
+import { PROFILE_STEPS } from "./profile-steps.js";
+import { SHOW_STEPS } from "./show.js";
+import { type Change, STEP_FLAGS, type Step, type StepFlags } from "./step.js";
+
+const STEPS: Record<string, Step> = {
+  ...OPTION_STEPS,
+  ...PROFILE_STEPS,
+  ...SHOW_STEPS,
+  ...INVITE_STEPS,
+  ...IMPORT_STEPS,
+};
+
+interface Link {
+  name: string;
+  step: Step;
+  args: string[];
+}
+
+/** The command that runs a chain beginning with `first`. */
+export function chainFrom(first: Entry): Command<typeof STEP_FLAGS> {
+  const { details, examples, flags = [] } = stepFor(first);
+  return {
+    details,
+    examples,
+    flags: STEP_FLAGS,
+    flagsInHelp: flags,
+    run: async (args, values) => runChain(await split([nameOf(first), ...args]), values),
+  };
+}
+
+function stepFor(entry: Entry): Step {
+  const step = STEPS[nameOf(entry)];
+  if (!step) throw new UsageError(`"${nameOf(entry)}" cannot follow a configuration command; run it on its own`);
+  return step;
+}
+
+async function split(words: string[]): Promise<Link[]> {
+  const links: Link[] = [];
+  for (let word = words.shift(); word !== undefined; word = words.shift()) {
+    await blaming(links.at(-1)?.name ?? word, async () => {
+      const entry = requireEntry(COMMANDS, word);
+      const step = stepFor(entry);
+      const { required, most } = arityOf(entry);
+      // An optional argument is absent if the next command comes in its place.
+      const args = words.splice(0, findEntry(COMMANDS, words[required.length] ?? "")?.chains ? required.length : most);
+      await blaming(nameOf(entry), () => checkArity(entry, args));
+      links.push({ name: nameOf(entry), step, args });
+    });
+  }
+  return links;
+}
+
+async function runChain(links: Link[], flags: StepFlags): Promise<void> {
+  if (flags.seed.length > 0 && !links.some(({ step }) => step.flags?.includes("seed"))) {
+    throw new UsageError('--seed is for "invite"; to store a seed, use "addseed"');
+  }
+  const path = configPath(process.env);
+  const config = await readConfig(path);
+  const changes: Change[] = [];
+  for (const { name, step, args } of links) changes.push(await blaming(name, () => step.prepare(args, flags)));
+  if (links.at(-1)?.name === "profile") changes.push((draft) => draft.open());
+
+  const apply = (current: Config): Draft => {
+    const draft = new Draft(current, path);
+    for (const change of changes) change(draft);
+    draft.check();
+    return draft;
+  };
+  // A trial run comes first, so that a chain that fails or only reads takes no lock and makes no file.
+  const before = JSON.stringify(config);
+  let draft = apply(config);
+  if (JSON.stringify(config) !== before) {
+    await updateConfig(path, (current) => {
+      draft = apply(current);
+    });
+    if (process.stderr.isTTY) note({ text: `saved ${path}`, style: "dim" });
+  }
+  for (const report of draft.reports) await report();
+}

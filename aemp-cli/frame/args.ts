@@ -1,0 +1,81 @@
+import { didYouMean } from "../../src/node/config/suggest.js";
+import { type Entry, type Flag, type Flags, nameOf, UsageError, type ValuesOf } from "./command.js";
+
+/** "-" (stdin), negative numbers and PEM text are arguments. */
+const FLAG = /^--?[a-z]/i;
+
+export function wantsHelp(words: readonly string[]): boolean {
+  const stop = words.find((word) => word === "--" || word === "--help" || word === "-h");
+  return stop !== undefined && stop !== "--";
+}
+
+/** Splits `words` into arguments and flags, which may come in any order until `--`. */
+export function parseWords<F extends Flags>(
+  words: readonly string[],
+  flags: F,
+): { args: string[]; values: ValuesOf<F> } {
+  const args: string[] = [];
+  const values: Record<string, unknown> = {};
+  for (const [name, { type }] of Object.entries(flags)) {
+    values[name] = type === "list" ? [] : type === "switch" ? false : undefined;
+  }
+  const rest = [...words];
+  for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
+    if (word === "--") args.push(...rest.splice(0));
+    else if (!FLAG.test(word)) args.push(word);
+    else {
+      const [spelling = "", inline] = word.split(/=(.*)/s);
+      const name = spelling.slice(2);
+      const flag = spelling.startsWith("--") && Object.hasOwn(flags, name) ? flags[name] : undefined;
+      if (!flag) throw unknownFlag(spelling, flags);
+      const takesNext = flag.type !== "switch" && inline === undefined && !FLAG.test(rest[0] ?? "");
+      values[name] = flagValue(spelling, flag, takesNext ? rest.shift() : inline, values[name]);
+    }
+  }
+  return { args, values: values as ValuesOf<F> };
+}
+
+/** The arguments that an entry's usage names. */
+export function arityOf(entry: Entry): { required: string[]; most: number } {
+  const names = entry.usage.split(" ").slice(1);
+  const most = /\.\.\.]?$/.test(entry.usage) ? Infinity : names.length;
+  return { required: names.filter((name) => !name.startsWith("[")), most };
+}
+
+export function checkArity(entry: Entry, args: readonly string[]): void {
+  const { required, most } = arityOf(entry);
+  const usage = `usage: aemp ${entry.usage}`;
+  if (args.length < required.length) throw new UsageError(`${nameOf(entry)} needs ${required[args.length]}; ${usage}`);
+  if (args.length > most) throw new UsageError(`unexpected argument "${args[most]}"; ${usage}`);
+}
+
+/** An argument that starts with `[`, `{` or `"` is JSON, and any other is a string. */
+export function jsonOrString(arg: string): unknown {
+  if (!/^[[{"]/.test(arg)) return arg;
+  try {
+    return JSON.parse(arg);
+  } catch {
+    throw new UsageError(`${arg} starts like JSON but is not; to pass it as text, write '${JSON.stringify(arg)}'`);
+  }
+}
+
+function unknownFlag(spelling: string, flags: Flags): UsageError {
+  const known = [...Object.keys(flags), "help"].map((name) => `--${name}`);
+  const remedy = didYouMean(spelling, known) || '; put "--" before arguments that start with a dash';
+  return new UsageError(`unknown flag ${spelling}${remedy}`);
+}
+
+function flagValue(spelling: string, { type }: Flag, text: string | undefined, earlier: unknown): unknown {
+  if (type === "switch") {
+    if (text !== undefined) throw new UsageError(`${spelling} takes no value`);
+    return true;
+  }
+  if (!text) throw new UsageError(`${spelling} needs a value`);
+  if (Array.isArray(earlier)) return [...earlier, text];
+  if (earlier !== undefined) throw new UsageError(`${spelling} is given twice`);
+  if (type === "text") return text;
+  const [pattern, expected] =
+    type === "seconds" ? [/^(?:\d{0,6}\.\d+|\d{1,6})$/, "a number of seconds"] : [/^\d{1,15}$/, "a whole number"];
+  if (pattern.test(text) && Number(text) > 0) return Number(text);
+  throw new UsageError(`${spelling} needs ${expected} above 0, not "${text}"`);
+}

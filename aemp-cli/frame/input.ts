@@ -1,0 +1,43 @@
+import { decodeText, MAX_FILE_BYTES, readTextFile } from "../../src/node/config/text.js";
+import { UsageError } from "./command.js";
+
+/** The text of a file, or of stdin for "-". */
+export async function readInput(path: string): Promise<string> {
+  const text = path === "-" ? await readStdin() : await readTextFile(path);
+  if (text === undefined) throw new Error(`cannot read ${path}: there is no such file`);
+  return text;
+}
+
+/** Asks for one line without echo on a terminal, and otherwise reads it from stdin. */
+export async function readHidden(what: string): Promise<string> {
+  const line = process.stdin.isTTY ? await prompt(`Enter the ${what}: `) : (await readStdin()).replace(/[\r\n]+$/, "");
+  if (line === "") throw new UsageError(`no ${what} was given; type it at the prompt, or pipe it to stdin`);
+  if (/[\r\n]/.test(line)) throw new UsageError(`stdin holds several lines, and the ${what} must be one`);
+  return line;
+}
+
+async function readStdin(): Promise<string> {
+  if (process.stdin.readableEnded) throw new UsageError("only one command in a chain can read stdin");
+  const chunks: Buffer[] = [];
+  let totalBytes = 0;
+  for await (const chunk of process.stdin) {
+    chunks.push(chunk);
+    totalBytes += chunk.length;
+    if (totalBytes > MAX_FILE_BYTES) throw new Error(`stdin holds more than ${MAX_FILE_BYTES} bytes`);
+  }
+  return decodeText(Buffer.concat(chunks));
+}
+
+async function prompt(question: string): Promise<string> {
+  const { createInterface } = await import("node:readline");
+  // With no output, readline edits the line in raw mode and shows none of it.
+  const lines = createInterface({ input: process.stdin, terminal: true });
+  process.stderr.write(question);
+  const line = await new Promise<string>((resolve) => {
+    lines.on("line", resolve).on("close", () => resolve(""));
+    lines.on("SIGINT", () => process.kill(process.pid, "SIGINT"));
+  });
+  lines.close();
+  process.stderr.write("\n");
+  return line;
+}
