@@ -1,10 +1,12 @@
 import { type Config, configPath, readConfig, updateConfig } from "../../src/node/config/file.js";
+import { closest } from "../../src/node/config/suggest.js";
 import { COMMANDS } from "../commands.js";
 import { arityOf, checkArity } from "../frame/args.js";
-import { blaming, type Command, type Entry, findEntry, nameOf, UsageError } from "../frame/command.js";
+import { blaming, type Command, type Entry, nameOf, namesOf, UsageError } from "../frame/command.js";
 import { requireEntry } from "../frame/dispatch.js";
 import { note } from "../frame/output.js";
 import { Draft } from "./draft.js";
+import { CONFIG_COMMANDS } from "./entries.js";
 import { IMPORT_STEPS } from "./import.js";
 import { INVITE_STEPS } from "./invite.js";
 import { OPTION_STEPS } from "./option-steps.js";
@@ -51,13 +53,19 @@ async function split(words: string[]): Promise<Link[]> {
       const entry = requireEntry(COMMANDS, word);
       const step = stepFor(entry);
       const { required, most } = arityOf(entry);
-      // An optional argument is absent if the next command comes in its place.
-      const args = words.splice(0, findEntry(COMMANDS, words[required.length] ?? "")?.chains ? required.length : most);
+      const args = words.splice(0, startsCommand(words.slice(required.length)) ? required.length : most);
       await blaming(nameOf(entry), () => checkArity(entry, args));
       links.push({ name: nameOf(entry), step, args });
     });
   }
   return links;
+}
+
+/** An optional argument is absent if a command comes in its place, or a misspelt one with arguments of its own. */
+function startsCommand([word = "", next]: string[]): boolean {
+  const names = Object.values(CONFIG_COMMANDS).flat().flatMap(namesOf);
+  if (names.includes(word)) return true;
+  return next !== undefined && !closest(next, names) && closest(word, names) !== undefined;
 }
 
 async function runChain(links: Link[], flags: StepFlags): Promise<void> {

@@ -1,3 +1,4 @@
+import { within } from "../../src/node/config/file.js";
 import { decodeText, MAX_FILE_BYTES, readTextFile } from "../../src/node/config/text.js";
 import { UsageError } from "./command.js";
 
@@ -8,9 +9,9 @@ export async function readInput(path: string): Promise<string> {
   return text;
 }
 
-/** Asks for one line without echo on a terminal, and otherwise reads it from stdin. */
+/** Asks for one line without echo on a terminal, and otherwise reads it from stdin. White space around it goes. */
 export async function readHidden(what: string): Promise<string> {
-  const line = process.stdin.isTTY ? await prompt(`Enter the ${what}: `) : (await readStdin()).replace(/[\r\n]+$/, "");
+  const line = (process.stdin.isTTY ? await prompt(`Enter the ${what}: `) : await readStdin()).trim();
   if (line === "") throw new UsageError(`no ${what} was given; type it at the prompt, or pipe it to stdin`);
   if (/[\r\n]/.test(line)) throw new UsageError(`stdin holds several lines, and the ${what} must be one`);
   return line;
@@ -25,7 +26,7 @@ async function readStdin(): Promise<string> {
     totalBytes += chunk.length;
     if (totalBytes > MAX_FILE_BYTES) throw new Error(`stdin holds more than ${MAX_FILE_BYTES} bytes`);
   }
-  return decodeText(Buffer.concat(chunks));
+  return within("stdin", () => decodeText(Buffer.concat(chunks)));
 }
 
 async function prompt(question: string): Promise<string> {

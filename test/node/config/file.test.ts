@@ -108,8 +108,7 @@ test("a rewrite holds exactly the new values, and keeps the comment", () => {
     fc.property(json, json, fc.constantFrom(0, 2, "\t"), (before, after, indent) => {
       const text = `// mine\n${JSON.stringify(JSON.parse(before), null, indent)}`;
       const rewritten = rewriteJsonc(text, parseJsonc(text, "f"), JSON.parse(after));
-      const entries = (object) => JSON.parse(JSON.stringify(object).replaceAll('"constructor"', '"c2"'));
-      expect(entries(parseJsonc(rewritten, "f"))).toEqual(entries(JSON.parse(after)));
+      expect(parseJsonc(rewritten, "f")).toEqual(JSON.parse(after));
       expect(rewritten).toMatch(/^\/\/ mine\n/);
     }),
     seeded,
