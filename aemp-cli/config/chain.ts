@@ -7,20 +7,9 @@ import { requireEntry } from "../frame/dispatch.js";
 import { note } from "../frame/output.js";
 import { Draft } from "./draft.js";
 import { CONFIG_COMMANDS } from "./entries.js";
-import { IMPORT_STEPS } from "./import.js";
-import { INVITE_STEPS } from "./invite.js";
-import { OPTION_STEPS } from "./option-steps.js";
-import { PROFILE_STEPS } from "./profile-steps.js";
-import { SHOW_STEPS } from "./show.js";
 import { type Change, STEP_FLAGS, type Step, type StepFlags } from "./step.js";
 
-const STEPS: Record<string, Step> = {
-  ...OPTION_STEPS,
-  ...PROFILE_STEPS,
-  ...SHOW_STEPS,
-  ...INVITE_STEPS,
-  ...IMPORT_STEPS,
-};
+const STEP_ENTRIES = Object.values(CONFIG_COMMANDS).flat();
 
 interface Link {
   name: string;
@@ -29,8 +18,8 @@ interface Link {
 }
 
 /** The command that runs a chain beginning with `first`. */
-export function chainFrom(first: Entry): Command<typeof STEP_FLAGS> {
-  const { details, examples, flags = [] } = stepFor(first);
+export async function chainFrom(first: Entry): Promise<Command<typeof STEP_FLAGS>> {
+  const { details, examples, flags = [] } = await stepFor(first);
   return {
     details,
     examples,
@@ -40,8 +29,9 @@ export function chainFrom(first: Entry): Command<typeof STEP_FLAGS> {
   };
 }
 
-function stepFor(entry: Entry): Step {
-  const step = STEPS[nameOf(entry)];
+async function stepFor(entry: Entry): Promise<Step> {
+  const module = await STEP_ENTRIES.find((candidate) => candidate === entry)?.steps();
+  const step = module?.STEPS[nameOf(entry)];
   if (!step) throw new UsageError(`"${nameOf(entry)}" cannot follow a configuration command; run it on its own`);
   return step;
 }
@@ -51,7 +41,7 @@ async function split(words: string[]): Promise<Link[]> {
   for (let word = words.shift(); word !== undefined; word = words.shift()) {
     await blaming(links.at(-1)?.name ?? word, async () => {
       const entry = requireEntry(COMMANDS, word);
-      const step = stepFor(entry);
+      const step = await stepFor(entry);
       const { required, most } = arityOf(entry);
       const args = words.splice(0, startsCommand(words.slice(required.length)) ? required.length : most);
       await blaming(nameOf(entry), () => checkArity(entry, args));
@@ -63,7 +53,7 @@ async function split(words: string[]): Promise<Link[]> {
 
 /** An optional argument is absent if a command comes in its place, or a misspelt one with arguments of its own. */
 function startsCommand([word = "", next]: string[]): boolean {
-  const names = Object.values(CONFIG_COMMANDS).flat().flatMap(namesOf);
+  const names = STEP_ENTRIES.flatMap(namesOf);
   if (names.includes(word)) return true;
   return next !== undefined && !closest(next, names) && closest(word, names) !== undefined;
 }

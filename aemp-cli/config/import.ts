@@ -6,7 +6,7 @@ import { print, printJson } from "../frame/output.js";
 import { addTo } from "./option-steps.js";
 import type { Step } from "./step.js";
 
-export const IMPORT_STEPS: Record<string, Step> = {
+export const STEPS: Record<string, Step> = {
   import: {
     details:
       "FILE is $PERL_ANYEVENT_MP_RC or ~/.perl-anyevent-mp unless given. Its values replace those here, " +

@@ -27,7 +27,7 @@ function seedsFor({ noderef, seeds }: NodeOptions): string[] {
   return [...new Set((known.length > 0 ? known : [""]).flatMap(seenFromOutside))];
 }
 
-export const INVITE_STEPS: Record<string, Step> = {
+export const STEPS: Record<string, Step> = {
   invite: {
     details:
       "It holds the secret, the certificate, and as seeds this node's noderef and its own seeds. " +

@@ -72,7 +72,7 @@ const subtracter = (key: string, example: string): Step => ({
     },
 });
 
-export const OPTION_STEPS: Record<string, Step> = {
+export const STEPS: Record<string, Step> = {
   setnoderef: setter(
     "noderef",
     "A public node listens on every address in its noderef. A slave listens nowhere.",

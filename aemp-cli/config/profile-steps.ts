@@ -8,7 +8,7 @@ function needProfile(draft: Draft, command: string): string {
   return draft.profile;
 }
 
-export const PROFILE_STEPS: Record<string, Step> = {
+export const STEPS: Record<string, Step> = {
   profile: {
     details:
       "A new profile is made when something is set in it. A node takes the profile named by its noderef, " +

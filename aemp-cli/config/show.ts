@@ -46,7 +46,7 @@ function show(flags: StepFlags, select: (draft: Draft) => Section): Change {
   };
 }
 
-export const SHOW_STEPS: Record<string, Step> = {
+export const STEPS: Record<string, Step> = {
   showprofile: {
     details: "Nothing inherited is shown. With no profile, it shows the top level and every profile.",
     examples: ["aemp showprofile web", "aemp showprofile --json"],

@@ -9,7 +9,9 @@ const RUNS_A_ROUND = 3;
 function node(name: string, args: (run: number) => string[], timesItself = false): Contender {
   return {
     name,
-    start: async ({ env }) => {
+    start: async (scope) => {
+      // Given this variable, Node parses a bundle of certificates before it runs any script.
+      const { NODE_EXTRA_CA_CERTS: _, ...env } = scope.env;
       let run = 0;
       return async () => {
         const figures: number[] = [];

@@ -43,8 +43,10 @@ function parseLeniently(text: string, path: string): unknown {
 /** Text that holds `after`. Where `text` (which holds `before`) has comments, they are kept. */
 export function rewriteJsonc(text: string, before: unknown, after: unknown): string {
   const eol = text.includes("\r\n") ? "\r\n" : "\n";
-  const fresh = `${JSON.stringify(after, null, 2)}\n`.replaceAll("\n", eol);
+  const format = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`.replaceAll("\n", eol);
+  const fresh = format(after);
   if (before === undefined) return text.trim() === "" ? fresh : text.trimEnd() + eol + fresh;
+  if (text === format(before)) return fresh; // Our own layout, with nothing to keep.
   const { applyEdits, modify } = library();
   const formattingOptions = { insertSpaces: !/^\t/m.test(text), tabSize: /^ +(?=")/m.exec(text)?.[0].length ?? 2, eol };
   try {
