@@ -1,0 +1,69 @@
+import { messageOf } from "../../kernel/logger.js";
+import { checkKeys, wrongValue } from "../options.js";
+import { type JsonObject, perlObjection, textAt, toLine } from "../wire.js";
+
+/** A group, sender or type. `123` and `"123"` are the same name. */
+export type BusName = string | number;
+
+/** A message as it arrives. Its names are text, or `null` if the sender gave none. */
+export interface BusMessage<Payload = unknown> {
+  sender: string | null;
+  group: string | null;
+  type: string | null;
+  payload: Payload;
+}
+
+/** A message to send. `sender` and `group` are the client's unless given, so a `BusMessage` is sent on as it came. */
+export interface OutgoingMessage<Payload = unknown> {
+  type?: BusName | null;
+  payload?: Payload;
+  sender?: BusName | null;
+  group?: BusName | null;
+}
+
+const KEYS = ["type", "payload", "sender", "group"];
+
+export function checkName(what: string, name: unknown): BusName {
+  if (typeof name === "string" || Number.isFinite(name)) return name as BusName;
+  throw wrongValue(what, "a string or a number", name);
+}
+
+export function optionalName(what: string, name: unknown): BusName | null {
+  return name === undefined || name === null ? null : checkName(what, name);
+}
+
+export function messageLine(message: OutgoingMessage, from: Pick<OutgoingMessage, "sender" | "group">): string {
+  checkKeys(message, KEYS, "send");
+  const { sender = from.sender, group = from.group, type, payload = null } = message;
+  const body = {
+    sender: optionalName("sender", sender),
+    group: optionalName("group", group),
+    type: optionalName("type", type),
+    payload,
+  };
+  // JSON.stringify would turn these into nothing, or into {}.
+  const isLost =
+    typeof payload === "object"
+      ? payload instanceof Map || payload instanceof Set || payload instanceof Promise || payload instanceof Error
+      : typeof payload === "function" || typeof payload === "symbol";
+  if (isLost) throw wrongValue("payload", "a JSON value", payload);
+  let json: string;
+  try {
+    json = JSON.stringify(body);
+  } catch (cause) {
+    throw new TypeError(`the payload cannot be sent as JSON: ${messageOf(cause)}`, { cause });
+  }
+  const line = toLine(`{"type":"message","payload":${json}}`);
+  const objection = perlObjection(line);
+  if (objection) throw new TypeError(`the message cannot be sent: ${objection}`);
+  return line;
+}
+
+export function toMessage(body: JsonObject, json: string): BusMessage {
+  return {
+    sender: textAt(body, "sender", json),
+    group: textAt(body, "group", json),
+    type: textAt(body, "type", json),
+    payload: body.payload ?? null,
+  };
+}
