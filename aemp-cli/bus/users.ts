@@ -6,6 +6,7 @@ import { readTextFile } from "../../src/node/config/text.js";
 import { warn } from "../frame/output.js";
 
 const FORM = 'write it as {"NAME": "PASSWORD", ...}';
+const HARD_TO_SEE = /^ | $|[^\S ]|[\p{Cc}\u200b]/u;
 
 export async function readRequiredFile(path: string): Promise<string> {
   const text = await readTextFile(path);
@@ -20,6 +21,8 @@ export async function loadUsers(path: string): Promise<Authenticate> {
     const whose = `${path}: the password of ${JSON.stringify(name)}`;
     if (typeof password !== "string") throw new Error(`${whose} must be a string in quotes; ${FORM}`);
     if (password === "") throw new Error(`${whose} is empty`);
+    if (HARD_TO_SEE.test(password))
+      warn(`${whose} has a space at one end or an invisible character; clients must send it too`);
     digests.set(name.normalize(), digestOf(password));
   }
   if (digests.size === 0) throw new Error(`${path} names no user, so nobody could connect; ${FORM}`);

@@ -1,10 +1,12 @@
+import { execFile } from "node:child_process";
 import { once } from "node:events";
 import { connect } from "node:net";
+import { promisify } from "node:util";
 import { startBusServer } from "aemp/bus";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { LineReader } from "#src/bus/lines.js";
-import { client, login, message, payloads, rawClient, server, subscribe, until } from "./support.js";
+import { byLines, client, login, message, payloads, rawClient, server, subscribe, until } from "./support.js";
 
 const OK = { status: 1 };
 const refusal = (text) => ({ status: 0, status_message: expect.stringContaining(text) });
@@ -197,6 +199,26 @@ describe("limits", () => {
     }
     expect(bus.log).toEqual([expect.stringContaining(`${limit} (2000000)`)]);
     await once(stuck.resume(), "close");
+  });
+
+  test("a subscriber that reads late gets its backlog whole and in order", async () => {
+    const bus = await server();
+    const [stuck, from] = [await stuckSubscriber(bus), await client(bus)];
+    const sizes = [
+      6_000_000,
+      6_000_000,
+      ...Array.from({ length: 300 }, (_, index) => (index * index * 37) % 20_000),
+      1,
+    ];
+    for (const size of sizes) await from.send({ payload: "x".repeat(size) });
+    const { read } = byLines(stuck);
+    for (const size of sizes) expect(JSON.parse(await read()).payload.payload.length).toBe(size);
+  });
+
+  test("a backlog of short lines does not keep the traffic around them in memory", async () => {
+    const { stdout } = await promisify(execFile)(process.execPath, ["--expose-gc", "test/bus/backlog.js"]);
+    const { passedBytes, keptBytes } = JSON.parse(stdout);
+    expect(keptBytes).toBeLessThan(passedBytes / 4);
   });
 
   test("one long line for many subscribers is held, and counted, once", async () => {

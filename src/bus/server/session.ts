@@ -4,6 +4,7 @@ import { LineReader } from "../lines.js";
 import { endpoint } from "../options.js";
 import { KEEP_ALIVE_MS } from "../wire.js";
 import type { Hub } from "./hub.js";
+import { Outbox } from "./outbox.js";
 import { answer, refusal } from "./requests.js";
 
 /** The longest line from a client that has yet to pass authentication. */
@@ -27,6 +28,7 @@ export class Session {
   /** The part of the backlog that other sessions may hold too. */
   sharedBytes = 0;
   readonly #socket: Socket;
+  readonly #outbox: Outbox;
   #reader = new LineReader();
   #output = "";
   #awaitingAnswer = false;
@@ -38,6 +40,7 @@ export class Session {
     const { authenticate, authTimeout, log } = hub.settings;
     this.hub = hub;
     this.#socket = socket;
+    this.#outbox = new Outbox(socket);
     this.address = (socket.remoteAddress ?? "unknown").replace(/^::ffff:(?=\d+\.)/, "");
     this.name = endpoint(this.address, socket.remotePort);
     this.authenticated = !authenticate;
@@ -69,7 +72,7 @@ export class Session {
   }
 
   get heldBytes(): number {
-    return this.#socket.writableLength + this.#reader.heldBytes + this.hub.routes.bytesHeldFor(this);
+    return this.#outbox.backlogBytes + this.#reader.heldBytes + this.hub.routes.bytesHeldFor(this);
   }
 
   write(line: string): void {
@@ -85,7 +88,7 @@ export class Session {
     const output = this.#output;
     this.#output = "";
     if (output === "" || !this.#hasRoom()) return;
-    this.#socket.write(output, "latin1");
+    this.#outbox.write(output);
     this.hub.account(output.length);
   }
 
@@ -96,9 +99,10 @@ export class Session {
     this.#leave();
     if (this.#socket.destroyed) return;
     // Closing with input unread would reset the connection, and the client could lose the last lines.
-    this.#socket.resume().end(() => this.#socket.setTimeout(QUIET_MS, () => this.#socket.destroy()));
+    this.#socket.resume();
+    this.#outbox.end(() => this.#socket.setTimeout(QUIET_MS, () => this.#socket.destroy()));
     this.#deadline = setTimeout(() => {
-      const unwritten = this.#socket.writableLength;
+      const unwritten = this.#outbox.backlogBytes;
       if (unwritten > 0) this.drop(`it had not read its last ${unwritten} bytes when the connection closed`);
       else this.#socket.destroy();
     }, LINGER_MS);
@@ -129,7 +133,7 @@ export class Session {
   // Asked before a write, not after, so that one long line never counts as falling behind.
   #hasRoom(): boolean {
     const { maxBacklogBytes } = this.hub.settings;
-    if (this.#open && this.#socket.writableLength > maxBacklogBytes) {
+    if (this.#open && this.#outbox.backlogBytes > maxBacklogBytes) {
       this.drop(`it fell more than maxBacklogBytes (${maxBacklogBytes}) behind`);
     }
     return this.#open;
@@ -140,7 +144,7 @@ export class Session {
     if (!this.#hasRoom()) return;
     const { bytes, release } = this.hub.share(line);
     this.sharedBytes += bytes.length;
-    this.#socket.write(bytes, () => {
+    this.#outbox.writeShared(bytes, () => {
       this.sharedBytes -= bytes.length;
       release();
     });
