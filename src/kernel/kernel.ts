@@ -1,0 +1,211 @@
+import type { Clock } from "./clock.js";
+import type { PortContext } from "./context.js";
+import type { Log } from "./log.js";
+import { Address, Gate, type Handler, LocalPort, type Message } from "./port.js";
+import { describeDie, dieReason, type Reason } from "./reason.js";
+import { type Runner, RunQueue } from "./run-queue.js";
+import { MONITOR, Watcher } from "./watcher.js";
+
+/** The most messages that may wait for a spawned port's init function. */
+export const MAX_WAITING_MESSAGES = 1_000_000;
+
+/** Work for the run queue other than a message. It runs outside any port's context. */
+export interface Task {
+  run(payload: unknown[]): void;
+}
+
+export type Job = LocalPort | Address | Task;
+
+/** Sees what happens to local ports. Must not throw. */
+export interface Tap {
+  message?(port: LocalPort, message: Message): void;
+  death?(port: LocalPort, reason: Reason): void;
+}
+
+const NO_PAYLOAD: unknown[] = [];
+
+/** One node's ports, and the order in which things happen to them. */
+export class Kernel implements Runner<Job> {
+  /** By ID. A port with well-known names stands here under each of them too. */
+  readonly ports = new Map<string, LocalPort>();
+  readonly queue: RunQueue<Job>;
+  readonly context: PortContext;
+  readonly log: Log;
+  /** How many messages have reached a handler. */
+  delivered = 0;
+  private readonly wellKnownIds = new Map<LocalPort, string[]>();
+  private taps: Tap[] = [];
+  private messageTaps: Tap[] | undefined = undefined;
+  private entered: LocalPort | undefined = undefined;
+  private contextBeforeRun: LocalPort | undefined = undefined;
+  private lastLoggedDetails: unknown = undefined;
+
+  constructor(clock: Clock, context: PortContext, log: Log) {
+    this.queue = new RunQueue(clock, this);
+    this.context = context;
+    this.log = log;
+  }
+
+  createPort(id: string, handler?: Handler): LocalPort {
+    const port = new LocalPort(id, this, handler);
+    this.ports.set(id, port);
+    return port;
+  }
+
+  /** Makes `port` answer to `id` as well, until it dies. */
+  addWellKnownId(port: LocalPort, id: string): void {
+    this.ports.set(id, port);
+    const ids = this.wellKnownIds.get(port);
+    if (ids === undefined) this.wellKnownIds.set(port, [id]);
+    else ids.push(id);
+  }
+
+  /** Returns the function that removes the tap. */
+  tap(tap: Tap): () => void {
+    this.setTaps([...this.taps, tap]);
+    return () => this.setTaps(this.taps.filter((other) => other !== tap));
+  }
+
+  /** Runs `run` after everything that is queued now. */
+  defer(run: () => void): void {
+    this.queue.push({ run }, NO_PAYLOAD);
+  }
+
+  /** Hands a message to its port at once. Only jobs of the run queue may call this. */
+  deliver(port: LocalPort, message: Message): void {
+    if (port.state !== undefined) {
+      this.hold(port, message);
+      return;
+    }
+    if (this.messageTaps !== undefined) for (const tap of this.messageTaps) tap.message?.(port, message);
+    this.delivered++;
+    this.enter(port);
+    try {
+      const result = port.handle(message);
+      if (result instanceof Promise) this.dieOnRejection(port, result);
+    } catch (error) {
+      this.fail(port, error);
+    }
+  }
+
+  /** Calls user code that must harm nothing if it fails, with `self` as `SELF()`. Only for jobs of the run queue. */
+  callSafely(what: string, self: LocalPort | undefined, callback: Handler, args: unknown[]): void {
+    this.enter(self);
+    try {
+      const result = callback(...args);
+      if (result instanceof Promise) result.catch((error: unknown) => this.logThrown(what, error));
+    } catch (error) {
+      this.logThrown(what, error);
+    }
+  }
+
+  /** Kills `port` after what has been sent to it so far. */
+  killInTurn(port: LocalPort, reason: Reason): void {
+    this.queue.push({ run: () => this.kill(port, reason) }, NO_PAYLOAD);
+  }
+
+  /** A kill whose turn has come. A spawned port that has yet to run its init function gets to do that first. */
+  kill(port: LocalPort, reason: Reason): void {
+    const gate = port.state;
+    if (!(gate instanceof Gate) || gate.initCalled) {
+      this.end(port, reason);
+    } else if (gate.kill === undefined) {
+      gate.kill = reason;
+      gate.onKill?.();
+    }
+  }
+
+  /** Ends `port` at once. Its watchers fire in turn, so after the messages that it has sent. */
+  end(port: LocalPort, reason: Reason): void {
+    if (port.dead) return;
+    port.state = reason;
+    port.handler = undefined;
+    port.tags = undefined;
+    this.ports.delete(port.id);
+    if (this.wellKnownIds.size > 0) {
+      for (const id of this.wellKnownIds.get(port) ?? []) this.ports.delete(id);
+      this.wellKnownIds.delete(port);
+    }
+    let interest = 0;
+    for (let watcher = Watcher.takeFrom(port); watcher !== undefined; watcher = Watcher.takeFrom(port)) {
+      interest |= watcher.interest;
+      this.queue.push(watcher, reason);
+    }
+    for (const tap of this.taps) tap.death?.(port, reason);
+    if (reason[0] === "die" && (interest & MONITOR) === 0) this.logDeath(port, reason);
+  }
+
+  /** Ends a port whose code threw. */
+  fail(port: LocalPort, error: unknown): void {
+    if (!port.dead) this.end(port, dieReason(error));
+    else if (!isAbort(error)) this.logThrown(`code of the dead port ${port.id}`, error);
+  }
+
+  dieOnRejection(port: LocalPort, promise: Promise<unknown>): void {
+    promise.catch((error: unknown) => this.fail(port, error));
+  }
+
+  /** Switches `SELF()`. Only for jobs of the run queue, which puts it back when it is done. */
+  enter(port: LocalPort | undefined): void {
+    if (port === this.entered) return;
+    this.entered = port;
+    this.context.enterWith(port);
+  }
+
+  beginRun(): void {
+    this.contextBeforeRun = this.context.getStore();
+    this.entered = this.contextBeforeRun;
+  }
+
+  runJob(job: Job, payload: unknown[]): void {
+    if (job instanceof LocalPort) {
+      this.deliver(job, payload);
+    } else if (job instanceof Address) {
+      if (job.holder === undefined || job.holder.state !== undefined) job.holder = this.ports.get(job.id);
+      if (job.holder !== undefined) this.deliver(job.holder, payload);
+    } else {
+      this.enter(undefined);
+      try {
+        job.run(payload);
+      } catch (error) {
+        this.logThrown("the runtime", error);
+      }
+    }
+  }
+
+  endRun(): void {
+    this.enter(this.contextBeforeRun);
+    this.entered = undefined;
+    this.contextBeforeRun = undefined;
+  }
+
+  logThrown(what: string, error: unknown): void {
+    this.log("error", `${what} threw: ${describeDie(dieReason(error))}`);
+  }
+
+  private hold(port: LocalPort, message: Message): void {
+    const gate = port.state;
+    if (!(gate instanceof Gate) || gate.kill !== undefined) return;
+    if (gate.waiting.push(message) > MAX_WAITING_MESSAGES) {
+      this.fail(port, new Error(`more than ${MAX_WAITING_MESSAGES} messages were waiting for the init function`));
+    }
+  }
+
+  private logDeath(port: LocalPort, reason: Reason): void {
+    // One error that runs through a chain of links is logged once.
+    if (reason[2] !== undefined && reason[2] === this.lastLoggedDetails) return;
+    this.lastLoggedDetails = reason[2];
+    this.log("error", `port ${port.id} died, and nothing monitors it: ${describeDie(reason)}`);
+  }
+
+  private setTaps(taps: Tap[]): void {
+    this.taps = taps;
+    const messageTaps = taps.filter((tap) => tap.message !== undefined);
+    this.messageTaps = messageTaps.length > 0 ? messageTaps : undefined;
+  }
+}
+
+/** Work that was aborted because its port died has nothing to report. */
+function isAbort(error: unknown): boolean {
+  return error instanceof Error && error.name === "AbortError";
+}

@@ -1,0 +1,76 @@
+import type { Kernel } from "./kernel.js";
+import type { Reason } from "./reason.js";
+import type { Watched, Watcher } from "./watcher.js";
+
+export type Message = unknown[];
+export type Handler = (...message: unknown[]) => unknown;
+
+/** Holds back a spawned port's messages until its init function is done. */
+export class Gate {
+  readonly waiting: Message[] = [];
+  /** A kill that came before the init function ran. It keeps its place behind `waiting`. */
+  kill: Reason | undefined = undefined;
+  /** Told of that kill, so that it need not wait long. */
+  onKill: (() => void) | undefined = undefined;
+  initCalled = false;
+}
+
+/** A local port. Every field costs eight bytes a port, so rare state is kept elsewhere. */
+export class LocalPort implements Watched {
+  readonly id: string;
+  readonly kernel: Kernel;
+  handler: Handler | undefined;
+  tags: Map<string, Handler> | undefined = undefined;
+  watchers: Watcher | undefined = undefined;
+  /** Nothing while it takes messages; a gate while it starts; its reason once dead. */
+  state: Gate | Reason | undefined = undefined;
+
+  constructor(id: string, kernel: Kernel, handler: Handler | undefined) {
+    this.id = id;
+    this.kernel = kernel;
+    this.handler = handler;
+  }
+
+  get dead(): boolean {
+    return this.state !== undefined && !(this.state instanceof Gate);
+  }
+
+  watchersChanged(): void {}
+
+  /** Calls the handler that takes `message`, and returns its result. */
+  handle(message: Message): unknown {
+    const tagged = this.tags?.get(message[0] as string);
+    if (tagged !== undefined) {
+      // Spelling out the common lengths saves an array a message.
+      switch (message.length) {
+        case 1:
+          return tagged();
+        case 2:
+          return tagged(message[1]);
+        case 3:
+          return tagged(message[1], message[2]);
+        case 4:
+          return tagged(message[1], message[2], message[3]);
+        default:
+          return tagged(...message.slice(1));
+      }
+    }
+    const handler = this.handler;
+    if (handler !== undefined) return handler(...message);
+    const what = typeof message[0] === "string" ? `tagged ${JSON.stringify(message[0].slice(0, 100))}` : "with no tag";
+    throw new Error(`port ${this.id} has no handler for a message ${what}; give it one with rcv`);
+  }
+}
+
+/**
+ * A port ID that is looked up only when a message's turn comes. A peer's monitor on a name and its messages to that
+ * name then agree on who holds it.
+ */
+export class Address {
+  readonly id: string;
+  holder: LocalPort | undefined = undefined;
+
+  constructor(id: string) {
+    this.id = id;
+  }
+}
