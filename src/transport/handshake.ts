@@ -1,0 +1,141 @@
+import type { Duplex } from "node:stream";
+import type { Random } from "../kernel/random.js";
+import type { FramingName } from "./framing/framing.js";
+import { type Extensions, extensionsOf, type Greeting, parseGreeting } from "./greeting.js";
+import type { Encryption, Identity } from "./identity.js";
+import { excerpt, HungUp, joinFields, Lines, splitFields } from "./lines.js";
+import {
+  computeProof,
+  connectionId,
+  derivePreSharedKey,
+  type Hello,
+  HMAC_METHOD,
+  sameProof,
+  TLS_METHOD,
+} from "./proof.js";
+import { acceptWithPsk, connectWithPsk, secureWithCertificate, WrongSecret } from "./tls.js";
+
+const NONCE_BYTES = 33;
+
+/** What a handshake settled. */
+export interface Terms {
+  /** The same at both ends. */
+  readonly id: string;
+  readonly noderef: string;
+  /** `undefined` for a peer that speaks only the base protocol. */
+  readonly extensions: Extensions | undefined;
+  readonly encryption: Encryption;
+  readonly sendFraming: FramingName;
+  readonly receiveFraming: FramingName;
+}
+
+/** A stream whose far end has proved that it belongs to the cluster. */
+export interface Connection extends Terms {
+  readonly lines: Lines;
+}
+
+/** The far end's greeting has this node's noderef. */
+export class OwnNoderef extends Error {
+  /** Whether it is this very node, rather than another of the same name. */
+  readonly isThisNode: boolean;
+
+  constructor(noderef: string, isThisNode: boolean) {
+    super(isThisNode ? "it is this node itself" : `it is another node with this node's own noderef, ${noderef}`);
+    this.isThisNode = isThisNode;
+  }
+}
+
+export interface HandshakeOptions {
+  readonly identity: Identity;
+  readonly random: Random;
+  readonly isDialler: boolean;
+  /** A dialler proves the first; the other side accepts any. */
+  readonly secrets: readonly string[];
+  /** Called once the far end has sent a well-formed greeting. */
+  onGreeting(): void;
+}
+
+/** Rejects with the cause, worded about the far end. The caller sets the deadline, and destroys a failed stream. */
+export async function handshake(stream: Duplex, options: HandshakeOptions): Promise<Connection> {
+  const { identity, isDialler } = options;
+  const plain = new Lines(stream);
+  const mine: Hello = [identity.greetingLine, options.random.bytes(NONCE_BYTES).toString("base64")];
+  plain.write(...mine);
+  const greetingLine = await plain.read();
+  const greeting = parseGreeting(greetingLine);
+  const theirs: Hello = [greetingLine, await plain.read()];
+  const extensions = extensionsOf(greeting);
+  if (theirs[1] === mine[1]) throw new Error("it sent this node's own nonce back");
+  if (greeting.noderef === identity.options.noderef) {
+    throw new OwnNoderef(greeting.noderef, greetingLine === identity.greetingLine);
+  }
+  options.onGreeting();
+
+  const encryption = identity.encryptionWith(greeting);
+  const sendFraming = identity.framingAmong(greeting.framings);
+  if (sendFraming === undefined) {
+    const offered = excerpt(greeting.framings.join(","));
+    throw new Error(`no framing in common: it takes ${offered}, and this node ${identity.options.framings.join(",")}`);
+  }
+  const exchange: Exchange = { ...options, greeting, mine, theirs, encryption };
+  const [lines, secrets] = await encrypt(plain, exchange);
+  const receiveFraming = await exchangeProofs(lines, { ...exchange, secrets }, sendFraming);
+  const id = isDialler ? connectionId(mine, theirs) : connectionId(theirs, mine);
+  return { lines, id, noderef: greeting.noderef, extensions, encryption, sendFraming, receiveFraming };
+}
+
+interface Exchange extends HandshakeOptions {
+  readonly greeting: Greeting;
+  readonly mine: Hello;
+  readonly theirs: Hello;
+  readonly encryption: Encryption;
+}
+
+/** Resolves with the lines to go on with, and the secrets that are still in question. */
+async function encrypt(plain: Lines, exchange: Exchange): Promise<[Lines, readonly string[]]> {
+  const { identity, secrets, mine, theirs } = exchange;
+  if (exchange.encryption === "none") return [plain, secrets];
+  if (exchange.encryption === "certificate") {
+    const own = identity.certificateFor(exchange.greeting);
+    const tls = await secureWithCertificate(plain.stream, mine[1] < theirs[1], own, identity.certificates);
+    return [new Lines(tls), secrets];
+  }
+  if (exchange.isDialler) {
+    const key = derivePreSharedKey(secrets[0] as string, mine, theirs);
+    return [new Lines(await connectWithPsk(plain.stream, identity.pskContext, key)), secrets];
+  }
+  const keys = secrets.map((secret) => derivePreSharedKey(secret, theirs, mine));
+  const [tls, chosen] = await acceptWithPsk(plain.stream, identity.pskContext, keys);
+  return [new Lines(tls), secrets.slice(chosen, chosen + 1)];
+}
+
+/** Resolves with the framing that the far end will send. */
+async function exchangeProofs(lines: Lines, exchange: Exchange, sendFraming: FramingName): Promise<FramingName> {
+  const { identity, isDialler, mine, theirs, greeting, encryption } = exchange;
+  const usable = encryption === "certificate" ? [TLS_METHOD, HMAC_METHOD] : [HMAC_METHOD];
+  const myMethod = greeting.methods.find((method) => usable.includes(method));
+  if (myMethod === undefined) {
+    throw new Error(`no authentication method in common: it takes ${excerpt(greeting.methods.join(","))}`);
+  }
+  const prove = (secret: string): void => {
+    lines.write(joinFields([myMethod, computeProof(myMethod, secret, mine, theirs), sendFraming]));
+  };
+  const secrets = isDialler ? exchange.secrets.slice(0, 1) : exchange.secrets;
+  if (isDialler) prove(secrets[0] as string);
+
+  const line = await lines.read().catch((error: unknown) => {
+    if (!(error instanceof HungUp && isDialler) || encryption === "psk") throw error;
+    if (encryption === "certificate") throw new Error("TLS failed: it hung up, so it may have another certificate");
+    throw new WrongSecret('it hung up on this node\'s proof: wrong secret, or its tls option is "require"');
+  });
+  const [method = "", proof = "", framing = ""] = splitFields(line);
+  if (!usable.includes(method))
+    throw new Error(`it used the authentication method ${excerpt(method)}, which is refused`);
+  const proved = secrets.find((secret) => sameProof(computeProof(method, secret, theirs, mine), proof));
+  if (proved === undefined) throw new WrongSecret("wrong secret: its proof does not match this node's secret");
+  const receiveFraming = identity.framingAmong([framing]);
+  if (receiveFraming === undefined) throw new Error(`it chose the framing ${excerpt(framing)}, which was not offered`);
+  // Only now, so that a stranger gets nothing to guess the secret against.
+  if (!isDialler) prove(proved);
+  return receiveFraming;
+}

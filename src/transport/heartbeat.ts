@@ -1,0 +1,43 @@
+import type { Clock, Timer } from "../kernel/clock.js";
+
+const BEATS_PER_TIMEOUT = 5;
+/** A floor on the pace, whatever time-out a peer states. */
+const SHORTEST_BEAT_SECONDS = 0.005;
+
+export interface Pulse {
+  /** Time to show life. `silentSeconds` is how long nothing has been heard. */
+  beat(silentSeconds: number): void;
+  silent(): void;
+}
+
+/**
+ * Paces a link's keep-alives and judges the peer's silence. Silence is counted in beats, not read off the clock: a
+ * stall of this process then counts as one beat, and the sockets are read before the next.
+ */
+export class Heartbeat {
+  /** Set by the link on every read. */
+  heard = false;
+  private silentBeats = 0;
+  private timer: Timer;
+
+  constructor(clock: Clock, ownTimeoutSeconds: number, peerTimeoutSeconds: number, pulse: Pulse) {
+    const shorter = Math.min(ownTimeoutSeconds, peerTimeoutSeconds);
+    const beatSeconds = Math.max(SHORTEST_BEAT_SECONDS, shorter / BEATS_PER_TIMEOUT);
+    const fatalBeats = Math.max(BEATS_PER_TIMEOUT, Math.round(ownTimeoutSeconds / beatSeconds));
+    const beat = (): void => {
+      this.silentBeats = this.heard ? 0 : this.silentBeats + 1;
+      this.heard = false;
+      if (this.silentBeats >= fatalBeats) {
+        pulse.silent();
+        return;
+      }
+      this.timer = clock.after(beatSeconds, beat);
+      pulse.beat(this.silentBeats * beatSeconds);
+    };
+    this.timer = clock.after(beatSeconds, beat);
+  }
+
+  stop(): void {
+    this.timer.cancel();
+  }
+}

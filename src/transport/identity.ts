@@ -1,0 +1,64 @@
+import type { SecureContext } from "node:tls";
+import type { FramingName } from "./framing/framing.js";
+import { type Extensions, extensionKeys, formatGreeting, type Greeting, splitList } from "./greeting.js";
+import { MAX_LINE_BYTES } from "./lines.js";
+import { HMAC_METHOD, TLS_METHOD } from "./proof.js";
+import { createPskContext, SharedCertificate } from "./tls.js";
+
+export type Encryption = "certificate" | "psk" | "none";
+
+export interface IdentityOptions extends Extensions {
+  readonly noderef: string;
+  /** The current one first, then any previous one that is still accepted. The same goes for `certificates` (PEM). */
+  readonly secrets: readonly string[];
+  readonly certificates: readonly string[];
+  readonly tls: "prefer" | "require" | "off";
+  readonly framings: readonly FramingName[];
+}
+
+/** Who this node is in a handshake, and what it offers and accepts. */
+export class Identity {
+  readonly options: IdentityOptions;
+  readonly greetingLine: string;
+  readonly certificates: readonly SharedCertificate[];
+  private sharedPskContext: SecureContext | undefined;
+
+  constructor(options: IdentityOptions) {
+    this.options = options;
+    this.certificates = options.tls === "off" ? [] : options.certificates.map((pem) => new SharedCertificate(pem));
+    const keys = new Map<string, string>();
+    const hasCertificate = this.certificates.length > 0;
+    if (hasCertificate) keys.set("tls", "1.0").set("certs", this.certificates.map((own) => own.fingerprint).join(","));
+    if (options.tls !== "off") keys.set("tlspsk", "1");
+    for (const [key, value] of extensionKeys(options)) keys.set(key, value);
+    const methods = hasCertificate ? [TLS_METHOD, HMAC_METHOD] : [HMAC_METHOD];
+    this.greetingLine = formatGreeting({ noderef: options.noderef, methods, framings: options.framings, keys });
+    if (this.greetingLine.length > MAX_LINE_BYTES) {
+      throw new Error(`the noderef ${options.noderef.slice(0, 60)}... is too long for a greeting: shorten it`);
+    }
+  }
+
+  get pskContext(): SecureContext {
+    this.sharedPskContext ??= createPskContext();
+    return this.sharedPskContext;
+  }
+
+  encryptionWith({ keys }: Greeting): Encryption {
+    if (this.certificates.length > 0 && keys.get("tls") === "1.0") return "certificate";
+    if (this.options.tls !== "off" && keys.get("tlspsk") === "1") return "psk";
+    if (this.options.tls === "require") throw new Error('it offers no TLS that this node has, and tls is "require"');
+    return "none";
+  }
+
+  /** During a change of certificate, the first of ours that the peer says it knows. */
+  certificateFor({ keys }: Greeting): SharedCertificate {
+    const known = splitList(keys.get("certs"));
+    const shared = this.certificates.find((own) => known.includes(own.fingerprint));
+    return shared ?? (this.certificates[0] as SharedCertificate);
+  }
+
+  /** The first of `names` that this node speaks. */
+  framingAmong(names: readonly string[]): FramingName | undefined {
+    return names.find((name): name is FramingName => this.options.framings.includes(name as FramingName));
+  }
+}

@@ -1,0 +1,193 @@
+import type { Duplex } from "node:stream";
+import type { Clock } from "../kernel/clock.js";
+import { messageOf } from "../kernel/logger.js";
+import type { PacketDecoder, PacketEncoder, PacketSink } from "./framing/framing.js";
+import { framings } from "./framing/index.js";
+import type { Terms } from "./handshake.js";
+import { Heartbeat } from "./heartbeat.js";
+
+const BATCH_BYTES = 32 * 1024;
+const HIGH_WATER_BYTES = 1024 * 1024;
+
+export interface LinkLimits {
+  readonly monitorTimeout: number;
+  readonly maxMessageBytes: number;
+  readonly maxBacklogBytes: number;
+}
+
+export interface LinkOwner {
+  /** Packets are about to reach the sink. */
+  beginRead(): void;
+  /** They all have. What the owner writes in here goes out with no delay. */
+  endRead(bytes: number): void;
+  /** The last chance to add to what this tick has written. */
+  endTick(): void;
+  /** A link that was backed up has room again. */
+  roomMade(): void;
+  beat(silentSeconds: number): void;
+  /** The link is gone. `hungUp` tells an ordinary disconnection from a fault. */
+  linkFailed(cause: string, hungUp: boolean): void;
+}
+
+/** The backlog at which senders are asked to wait. */
+export function highWaterBytes(maxBacklogBytes: number): number {
+  return Math.min(HIGH_WATER_BYTES, maxBacklogBytes / 4);
+}
+
+export function backlogCause(maxBacklogBytes: number): string {
+  return `the backlog passed maxBacklogBytes (${maxBacklogBytes}); when snd returns false, await drained(port)`;
+}
+
+/** Packets over an authenticated stream: batching, back-pressure and heartbeats. */
+export class Link {
+  backedUp = false;
+  packetsSent = 0;
+  bytesSent = 0;
+  bytesReceived = 0;
+  private readonly stream: Duplex;
+  private readonly clock: Clock;
+  private readonly owner: LinkOwner;
+  private readonly encoder: PacketEncoder;
+  private readonly decoder: PacketDecoder;
+  private readonly heartbeat: Heartbeat;
+  private readonly maxBacklogBytes: number;
+  private readonly highWaterBytes: number;
+  private readonly batchBytes: number;
+  /** Counts even what the stream took at once, so that a sender who heeds `snd` leaves the event loop some turns. */
+  private bytesSinceRoom = 0;
+  private flushPlanned = false;
+  private reading = false;
+  private closed = false;
+
+  constructor(stream: Duplex, terms: Terms, limits: LinkLimits, clock: Clock, owner: LinkOwner, sink: PacketSink) {
+    this.stream = stream;
+    this.clock = clock;
+    this.owner = owner;
+    this.maxBacklogBytes = limits.maxBacklogBytes;
+    this.highWaterBytes = highWaterBytes(limits.maxBacklogBytes);
+    this.batchBytes = Math.min(BATCH_BYTES, this.highWaterBytes);
+    const peer = terms.extensions;
+    const sendLimitBytes = Math.min(limits.maxMessageBytes, peer?.maxMessageBytes ?? Infinity);
+    this.encoder = framings[terms.sendFraming].encoder(sendLimitBytes);
+    this.decoder = framings[terms.receiveFraming].decoder(limits.maxMessageBytes, sink);
+    this.heartbeat = new Heartbeat(clock, limits.monitorTimeout, peer?.timeoutSeconds ?? Infinity, {
+      beat: (silentSeconds) => {
+        // Silence says nothing while this side is not listening.
+        if (stream.isPaused()) this.heartbeat.heard = true;
+        if (peer !== undefined) this.keepAlive();
+        owner.beat(silentSeconds);
+      },
+      silent: () => this.fail(`silence for ${limits.monitorTimeout} s (monitorTimeout)`, false),
+    });
+    const hungUp = (): void => this.fail("it closed the connection", true);
+    stream.on("error", (error: NodeJS.ErrnoException) => {
+      const wasReset = error.code === "ECONNRESET" || error.code === "EPIPE";
+      this.fail(wasReset ? "it reset the connection" : error.message, wasReset);
+    });
+    stream.on("end", hungUp).on("close", hungUp).on("data", this.read).resume();
+    if (stream.destroyed || stream.readableEnded) clock.soon(hungUp);
+  }
+
+  get backlogBytes(): number {
+    return this.stream.writableLength + this.encoder.pendingBytes;
+  }
+
+  get paused(): boolean {
+    return this.stream.isPaused();
+  }
+
+  /** Throws if the packet cannot be encoded. Returns whether there is room for more. */
+  write(name: string, message: readonly unknown[]): boolean {
+    this.encoder.write(name, message);
+    this.packetsSent++;
+    if (this.encoder.pendingBytes >= this.batchBytes) this.flush();
+    else if (!this.flushPlanned && !this.reading) this.planFlush();
+    return !this.backedUp;
+  }
+
+  /** Makes sure of an `endTick` call and a flush when this tick ends. */
+  planFlush(): void {
+    if (this.flushPlanned) return;
+    this.flushPlanned = true;
+    this.clock.endOfTick(this.endTick);
+  }
+
+  pause(): void {
+    this.stream.pause();
+  }
+
+  resume(): void {
+    this.stream.resume();
+  }
+
+  /** Writes out the backlog. The link fails, as hung up, once the peer has read it all and closed its side. */
+  end(): void {
+    this.owner.endTick();
+    this.flush();
+    if (!this.closed) this.stream.end();
+  }
+
+  /** Drops the stream and the backlog, and tells nobody. */
+  destroy(): void {
+    this.closed = true;
+    this.backedUp = true;
+    this.heartbeat.stop();
+    this.stream.destroy();
+  }
+
+  private readonly read = (chunk: Buffer): void => {
+    if (this.closed) return;
+    this.heartbeat.heard = true;
+    this.bytesReceived += chunk.length;
+    this.reading = true;
+    this.owner.beginRead();
+    try {
+      this.decoder.push(chunk);
+    } catch (error) {
+      this.fail(`it sent a bad packet: ${messageOf(error)}`, false);
+    }
+    this.owner.endRead(chunk.length);
+    this.reading = false;
+    if (!this.flushPlanned) this.flush();
+  };
+
+  private readonly endTick = (): void => {
+    if (!this.closed) this.owner.endTick();
+    this.flushPlanned = false;
+    this.flush();
+  };
+
+  private flush(): void {
+    if (this.encoder.pendingBytes === 0) return;
+    const batch = this.encoder.take();
+    // A stream that has ended is about to fail the link.
+    if (this.closed || !this.stream.writable) return;
+    if (this.stream.writableLength + batch.length > this.maxBacklogBytes) {
+      this.fail(backlogCause(this.maxBacklogBytes), false);
+      return;
+    }
+    this.bytesSent += batch.length;
+    this.bytesSinceRoom += batch.length;
+    if (this.bytesSinceRoom >= this.highWaterBytes) this.backedUp = true;
+    this.stream.write(batch, this.written);
+  }
+
+  private readonly written = (): void => {
+    this.bytesSinceRoom = this.stream.writableLength;
+    if (!this.backedUp || this.closed || this.bytesSinceRoom >= this.highWaterBytes) return;
+    this.backedUp = false;
+    this.owner.roomMade();
+  };
+
+  private keepAlive(): void {
+    if (this.backlogBytes > 0) return;
+    this.encoder.writeKeepAlive();
+    this.flush();
+  }
+
+  private fail(cause: string, hungUp: boolean): void {
+    if (this.closed) return;
+    this.destroy();
+    this.owner.linkFailed(cause, hungUp);
+  }
+}
