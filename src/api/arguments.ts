@@ -1,0 +1,18 @@
+import type { Handler } from "../kernel/port.js";
+
+export function describeValue(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value.slice(0, 100));
+  if (value instanceof Promise) return "a promise (await it)";
+  if (typeof value === "object" && value !== null) return Array.isArray(value) ? "an array" : "an object";
+  return typeof value === "function" ? "a function" : String(value);
+}
+
+export function checkFunction(what: string, value: unknown): asserts value is Handler {
+  if (typeof value !== "function") throw new TypeError(`${what} must be a function, but is ${describeValue(value)}`);
+}
+
+export function checkSeconds(what: string, value: unknown): asserts value is number {
+  if (typeof value !== "number" || !(value >= 0)) {
+    throw new TypeError(`${what} must be a number of seconds, 0 or more, but is ${describeValue(value)}`);
+  }
+}

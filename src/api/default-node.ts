@@ -1,0 +1,92 @@
+import { type NodeOptions, withDefaults } from "../node/config/options.js";
+import { startPrivate } from "../node/runtime.js";
+import type { Network } from "../transport/carrier.js";
+import { assemble } from "./assemble.js";
+import { type Assembled, context, nodesByKernel } from "./process-state.js";
+import { systemPlatform } from "./system.js";
+import type { Node } from "./types/node.js";
+
+let defaultNode: Assembled | undefined;
+/** The default node while it is the process's only one, which spares looking up `SELF()` on every call. */
+let onlyNode: Assembled | undefined;
+/** A private node that has only answered questions so far, and so can still give way to `initialiseNode`. */
+let unusedNode: Assembled | undefined;
+let initialising = false;
+let othersExist = false;
+
+const noNetwork: Network = {
+  connect: refuseNetwork,
+  listen: refuseNetwork,
+};
+
+/** The node that the module-level functions act on. */
+export function currentNode(): Assembled {
+  return onlyNode ?? findNode() ?? useAsDefault(privateNode());
+}
+
+/** The same, for functions that leave no trace on the node. */
+export function currentNodeToAsk(): Assembled {
+  return onlyNode ?? findNode() ?? privateNode();
+}
+
+/** Notes that the process has nodes beside the default one. */
+export function expectOtherNodes(): void {
+  othersExist = true;
+  onlyNode = undefined;
+}
+
+/** Sets up the process's default node: at most once, and before any port is made. Resolves when it listens. */
+export function initialiseNode(options: NodeOptions): Promise<void>;
+export function initialiseNode(noderef?: string | number, ...seeds: string[]): Promise<void>;
+export async function initialiseNode(first?: NodeOptions | string | number, ...seeds: string[]): Promise<void> {
+  if (initialising || (defaultNode !== undefined && defaultNode !== unusedNode)) {
+    throw new Error("initialiseNode can be called only once; use createNode for a further node");
+  }
+  if (defaultNode !== undefined) {
+    throw new Error("initialiseNode must come before any port is made or watched: await it first, or use createNode");
+  }
+  if (typeof first === "object" && seeds.length > 0) throw new TypeError('with options, give the seeds as "seeds"');
+  initialising = true;
+  try {
+    useAsDefault(await start(typeof first === "object" ? first : { noderef: first, seeds }));
+  } finally {
+    initialising = false;
+  }
+}
+
+/** A further, independent node, with every function of this module as a method. Resolves when it listens. */
+export async function createNode(options: NodeOptions = {}): Promise<Node> {
+  expectOtherNodes();
+  return (await start(options)).node;
+}
+
+function start(options: NodeOptions): Promise<Assembled> {
+  return context.run(undefined, async () => (await import("./start.js")).startConfigured(options));
+}
+
+function findNode(): Assembled | undefined {
+  const self = context.getStore();
+  return (self && nodesByKernel.get(self.kernel)) ?? defaultNode;
+}
+
+function privateNode(): Assembled {
+  if (initialising) throw new Error("the node is not ready yet: write await initialiseNode(...)");
+  if (othersExist) {
+    throw new Error("there is no default node, and no SELF() here: call this on the node that createNode gave you");
+  }
+  if (unusedNode === undefined) {
+    const settings = withDefaults({});
+    unusedNode = assemble(startPrivate(settings, systemPlatform(settings, noNetwork)));
+  }
+  return unusedNode;
+}
+
+function useAsDefault(node: Assembled): Assembled {
+  defaultNode = node;
+  if (!othersExist) onlyNode = node;
+  return node;
+}
+
+function refuseNetwork(): never {
+  throw new Error("a private node has no network");
+}

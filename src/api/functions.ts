@@ -1,0 +1,57 @@
+// The module-level functions. Each acts on the node of SELF(), or else on the default node.
+import { currentNode, currentNodeToAsk } from "./default-node.js";
+import * as nodeless from "./node-functions.js";
+import * as self from "./self.js";
+import type { Node } from "./types/node.js";
+
+type Callable = (...args: unknown[]) => unknown;
+
+function forward<Name extends keyof Node>(name: Name, find: typeof currentNode = currentNode): Node[Name] {
+  return ((...args: unknown[]) => (find().node[name] as Callable)(...args)) as Node[Name];
+}
+
+/** This node's noderef. */
+export const NODE: Node["NODE"] = forward("NODE", currentNodeToAsk);
+/** The noderef part of a port ID. */
+export const nodeOf: Node["nodeOf"] = nodeless.nodeOf;
+/** The noderef with every name resolved to addresses. */
+export const resolveNode: Node["resolveNode"] = forward("resolveNode", currentNodeToAsk);
+/** The nodes that this one is linked to. */
+export const upNodes: Node["upNodes"] = forward("upNodes", currentNodeToAsk);
+/** Calls back whenever a link comes up or goes down. */
+export const monNodes: Node["monNodes"] = forward("monNodes");
+/** Makes each function spawnable as `"::name"`, on every node of this process. */
+export const expose: Node["expose"] = nodeless.expose;
+/** Writes out what was sent, kills the ports with `["shutdown"]` and closes everything, within `seconds` (5). */
+export const shutdown: Node["shutdown"] = forward("shutdown");
+
+/** A new local port's ID. */
+export const port: Node["port"] = forward("port");
+/** Sets a local port's default handler, or its handlers for tags. */
+export const rcv: Node["rcv"] = forward("rcv");
+/** Sends a message and returns at once. `false` means that the link is backed up: await `drained`. */
+export const snd: Node["snd"] = (id, ...message) => currentNode().runtime.router.send(id, message);
+/** Resolves when the link to that port has room again, or has failed. */
+export const drained: Node["drained"] = forward("drained");
+/** The port whose code is running. Throws outside one. */
+export const SELF: Node["SELF"] = self.SELF;
+/** Binds a function to the current port: the same `SELF()`, and the same death if it throws. */
+export const psub: Node["psub"] = self.psub;
+/** Kills a port, after what this node has already sent to it. No reason is a normal end. */
+export const kil: Node["kil"] = forward("kil");
+/** Calls back, kills another port or sends a message when a port dies, or messages to it may have been lost. */
+export const mon: Node["mon"] = forward("mon");
+/** Makes `SELF()` and a port die together on an abnormal end, or when their nodes lose each other. */
+export const link: Node["link"] = forward("link");
+/** Releases each resource when the port dies. */
+export const monGuard: Node["monGuard"] = forward("monGuard");
+/** Makes a port on a node, and runs the named function there as its init function. */
+export const spawn: Node["spawn"] = forward("spawn");
+/** Sends the message with a one-use reply port appended, and resolves with the reply. */
+export const cal: Node["cal"] = (id, ...message) => currentNode().runtime.calls.call(id, message, undefined);
+/** `cal`, with a time-out or an abort signal of its own. */
+export const calWith: Node["calWith"] = forward("calWith");
+/** Calls back or sends a message after some seconds. */
+export const after: Node["after"] = forward("after");
+/** Gives a local port the well-known ID `noderef#name` until it dies, and returns that ID. */
+export const reg: Node["reg"] = forward("reg");

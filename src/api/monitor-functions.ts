@@ -1,0 +1,65 @@
+import type { Guard } from "../kernel/guard.js";
+import type { Handler } from "../kernel/port.js";
+import { MONITOR, PASSIVE } from "../kernel/watcher.js";
+import { checkId } from "../node/router.js";
+import type { Runtime } from "../node/runtime.js";
+import { describeValue } from "./arguments.js";
+import { currentPort } from "./self.js";
+import type { PortFunctions } from "./types/ports.js";
+
+const RELEASE_METHODS = ["cancel", "abort", Symbol.dispose, Symbol.asyncDispose];
+
+export function monitorFunctions({ core, monitors }: Runtime): Pick<PortFunctions, "mon" | "link" | "monGuard"> {
+  function ownSelf(caller: string): ReturnType<typeof currentPort> {
+    const self = currentPort(caller);
+    if (self.kernel === core.kernel) return self;
+    throw new Error(`${caller} was called on ${core.noderef}, but SELF() is ${self.id}; use that port's own node`);
+  }
+
+  return {
+    mon(id: string, action?: unknown, ...message: unknown[]): Guard {
+      if (typeof action === "function") return monitors.call(id, action as Handler, MONITOR);
+      const other = action === undefined && message.length === 0 ? currentPort("mon with one argument").id : action;
+      checkId(other);
+      if (message.length > 0) return monitors.send(id, other, message);
+      checkKillable(other);
+      return monitors.kill(id, other);
+    },
+    link(id) {
+      const self = ownSelf("link");
+      checkKillable(id);
+      return monitors.link(self, id);
+    },
+    monGuard(id, ...resources) {
+      const { kernel } = core;
+      const releases = resources.map(releaseOf);
+      const releaseAll = (): void => {
+        const self = kernel.context.getStore();
+        for (const release of releases) kernel.callSafely("a resource's release", self, release, []);
+      };
+      // Releasing resources is not looking at the reason, so a local port's error is still logged.
+      checkId(id);
+      return monitors.call(id, releaseAll, core.isLocal(id) ? PASSIVE : MONITOR);
+    },
+  };
+}
+
+export function checkKillable(id: unknown): asserts id is string {
+  checkId(id);
+  const hash = id.indexOf("#");
+  if (hash < 0 || hash === id.length - 1) {
+    throw new Error(`${id} is a node port, which cannot be killed; call shutdown() on that node instead`);
+  }
+}
+
+function releaseOf(resource: unknown): Handler {
+  if (typeof resource === "function") return resource as Handler;
+  if (typeof resource === "object" && resource !== null) {
+    for (const key of RELEASE_METHODS) {
+      const method: unknown = Reflect.get(resource, key);
+      if (typeof method === "function") return () => method.call(resource);
+    }
+  }
+  const kinds = "a function, guard, Disposable, timer or AbortController";
+  throw new TypeError(`monGuard can release ${kinds}, but got ${describeValue(resource)}`);
+}

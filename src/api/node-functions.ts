@@ -1,0 +1,60 @@
+import { guard } from "../kernel/guard.js";
+import { checkNoderef, formatEndpoint, isDialable, nodeOf as noderefIn } from "../node/noderef.js";
+import type { Resolver } from "../node/resolve.js";
+import { checkId } from "../node/router.js";
+import type { Runtime } from "../node/runtime.js";
+import { checkFunction, checkSeconds, describeValue } from "./arguments.js";
+import { exposed } from "./process-state.js";
+import type { NodeFunctions } from "./types/node.js";
+
+const SHUTDOWN_SECONDS = 5;
+
+export function nodeFunctions(runtime: Runtime): NodeFunctions {
+  const { core, peers } = runtime;
+  const { kernel } = core;
+  return {
+    NODE: () => core.noderef,
+    nodeOf,
+    expose,
+    resolveNode: (noderef) => resolveWith(core.platform.resolve, noderef),
+    upNodes: () => [...peers.up.keys()],
+    monNodes(callback) {
+      checkFunction("the callback of monNodes", callback);
+      const self = kernel.context.getStore();
+      const tell = (...news: unknown[]): void => kernel.callSafely("a monNodes callback", self, callback, news);
+      return guard(
+        peers.watch({
+          up: (session) => tell(session.noderef, true),
+          down: (session, reason) => tell(session.noderef, false, ...reason),
+        }),
+      );
+    },
+    async shutdown(seconds = SHUTDOWN_SECONDS) {
+      checkSeconds("the deadline of shutdown", seconds);
+      await runtime.shutdown(seconds);
+    },
+  };
+}
+
+export function nodeOf(portOrNode: string): string {
+  checkId(portOrNode);
+  return noderefIn(portOrNode);
+}
+
+export const expose: NodeFunctions["expose"] = (functions) => {
+  if (typeof functions !== "object" || functions === null) {
+    throw new TypeError(`expose takes an object, as in expose({ worker }), but got ${describeValue(functions)}`);
+  }
+  const entries = Object.entries(functions);
+  for (const [name, init] of entries) checkFunction(`what is exposed as "${name}"`, init);
+  for (const [name, init] of entries) exposed.set(`::${name}`, init);
+};
+
+async function resolveWith(resolve: Resolver, noderef: unknown = ""): Promise<string> {
+  if (typeof noderef !== "string" && typeof noderef !== "number") {
+    throw new TypeError(`resolveNode needs a noderef or a port number, but got ${describeValue(noderef)}`);
+  }
+  const written = String(noderef);
+  checkNoderef(written);
+  return isDialable(written) ? (await resolve(written)).map(formatEndpoint).join(",") : written;
+}

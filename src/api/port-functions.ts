@@ -1,0 +1,139 @@
+import type { Guard } from "../kernel/guard.js";
+import { guard } from "../kernel/guard.js";
+import type { Handler, LocalPort } from "../kernel/port.js";
+import type { CallOptions } from "../node/calls.js";
+import { checkFunctionName } from "../node/functions.js";
+import { checkId } from "../node/router.js";
+import type { Runtime } from "../node/runtime.js";
+import { checkFunction, checkSeconds, describeValue } from "./arguments.js";
+import { checkKillable, monitorFunctions } from "./monitor-functions.js";
+import { psub, SELF } from "./self.js";
+import type { PortFunctions } from "./types/ports.js";
+
+export function portFunctions(runtime: Runtime): PortFunctions {
+  const { core, router, calls } = runtime;
+  const { kernel } = core;
+
+  /** `undefined` for a port that has died. */
+  function ownPort(caller: string, id: string): LocalPort | undefined {
+    const port = kernel.ports.get(id);
+    if (port?.id === core.noderef)
+      throw new Error(`${caller} cannot change the node port; make a port, and name it with reg`);
+    if (port !== undefined) return port;
+    checkId(id);
+    if (core.isLocal(id)) return undefined;
+    throw new Error(
+      `${caller} works only on local ports, and ${id} is not on ${core.noderef}; spawn code there instead`,
+    );
+  }
+
+  function rcv(id: string, first?: unknown, second?: unknown): string {
+    const port = ownPort("rcv", id);
+    if (typeof first === "string") {
+      checkHandler(first, second);
+      setTag(port, first, second);
+    } else if (first === undefined || typeof first === "function") {
+      if (port !== undefined) port.handler = first as Handler | undefined;
+    } else if (typeof first === "object" && first !== null && !Array.isArray(first) && !(first instanceof Promise)) {
+      const entries = Object.entries(first);
+      for (const [tag, handler] of entries) checkHandler(tag, handler);
+      for (const [tag, handler] of entries) setTag(port, tag, handler);
+    } else {
+      throw new TypeError(
+        `rcv needs a handler, a string tag or an object of handlers, but got ${describeValue(first)}`,
+      );
+    }
+    return id;
+  }
+
+  function after(seconds: number, target: unknown, ...message: unknown[]): Guard {
+    checkSeconds("the delay of after", seconds);
+    if (typeof target !== "function") checkId(target);
+    const self = kernel.context.getStore();
+    const act = typeof target === "function" ? (target as Handler) : () => router.sendOrFail(target, message);
+    let cancelled = core.phase === "stopped";
+    if (cancelled) return guard(() => {});
+    const timer = core.clock.after(seconds, () => {
+      forget();
+      kernel.defer(() => cancelled || kernel.callSafely("an after callback", self, act, []));
+    });
+    const result = guard(() => {
+      cancelled = true;
+      timer.cancel();
+      forget();
+    });
+    const forget = runtime.onStopped(result.cancel);
+    return result;
+  }
+
+  return {
+    ...monitorFunctions(runtime),
+    SELF,
+    psub,
+    rcv,
+    after,
+    port(handler) {
+      if (handler !== undefined) checkFunction("a port's handler", handler);
+      return core.newPort(handler).id;
+    },
+    snd: (id, ...message) => router.send(id, message),
+    drained: (id) =>
+      new Promise((resolve) => {
+        checkId(id);
+        router.whenRoom(id, resolve);
+      }),
+    kil(id, ...reason) {
+      checkKillable(id);
+      router.kill(id, reason);
+    },
+    spawn(place, name, ...args) {
+      checkFunctionName(name);
+      return router.spawn(place, name, args);
+    },
+    cal: (id, ...message) => calls.call(id, message, undefined),
+    calWith(options, id, ...message) {
+      checkCallOptions(options);
+      return calls.call(id, message, options);
+    },
+    reg(id, name) {
+      const port = ownPort("reg", id);
+      if (typeof name !== "string" || name === "")
+        throw new TypeError(`reg needs a name, but got ${describeValue(name)}`);
+      if (port === undefined) throw new Error(`cannot name ${id} "${name}": that port is dead`);
+      const wellKnownId = core.prefix + name;
+      const holder = kernel.ports.get(wellKnownId);
+      if (holder !== undefined)
+        throw new Error(`the name "${name}" is taken by ${holder.id}; kill that port, or use another`);
+      kernel.addWellKnownId(port, wellKnownId);
+      return wellKnownId;
+    },
+  };
+}
+
+function checkHandler(tag: string, handler: unknown): asserts handler is Handler | undefined {
+  if (handler !== undefined && typeof handler !== "function") checkFunction(`the handler for "${tag}"`, handler);
+}
+
+function setTag(port: LocalPort | undefined, tag: string, handler: Handler | undefined): void {
+  if (port === undefined) return;
+  if (handler !== undefined) {
+    port.tags ??= new Map();
+    port.tags.set(tag, handler);
+  } else if (port.tags?.delete(tag) && port.tags.size === 0) {
+    port.tags = undefined;
+  }
+}
+
+function checkCallOptions(options: CallOptions): void {
+  if (typeof options !== "object" || options === null) {
+    throw new TypeError(`calWith takes { timeout, signal } first, but got ${describeValue(options)}`);
+  }
+  for (const key in options) {
+    if (key !== "timeout" && key !== "signal")
+      throw new TypeError(`calWith has no option "${key}": use timeout or signal`);
+  }
+  if (options.timeout !== undefined) checkSeconds("a call's timeout", options.timeout);
+  if (options.signal !== undefined && typeof options.signal?.throwIfAborted !== "function") {
+    throw new TypeError(`a call's signal must be an AbortSignal, but is ${describeValue(options.signal)}`);
+  }
+}

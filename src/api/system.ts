@@ -1,0 +1,59 @@
+import type { Clock, Timer } from "../kernel/clock.js";
+import type { Settings } from "../node/config/options.js";
+import { createFunctionFinder } from "../node/functions.js";
+import type { Platform } from "../node/platform.js";
+import type { Network } from "../transport/carrier.js";
+import { context, exposed } from "./process-state.js";
+
+/** Beyond this, `setTimeout` fires at once. */
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+const settled = Promise.resolve();
+const { performance } = globalThis;
+
+class SystemTimer implements Timer {
+  private timeout: NodeJS.Timeout;
+
+  constructor(milliseconds: number, callback: () => void) {
+    this.timeout = this.start(milliseconds, callback);
+  }
+
+  cancel(): void {
+    clearTimeout(this.timeout);
+  }
+
+  keepAlive(keep: boolean): void {
+    if (keep) this.timeout.ref();
+    else this.timeout.unref();
+  }
+
+  private start(milliseconds: number, callback: () => void): NodeJS.Timeout {
+    if (milliseconds <= LONGEST_TIMEOUT_MS) return setTimeout(callback, Math.ceil(milliseconds));
+    return setTimeout(() => {
+      const keep = this.timeout.hasRef();
+      this.timeout = this.start(milliseconds - LONGEST_TIMEOUT_MS, callback);
+      this.keepAlive(keep);
+    }, LONGEST_TIMEOUT_MS);
+  }
+}
+
+const clock: Clock = {
+  now: () => performance.now() / 1000,
+  epoch: () => Date.now() / 1000,
+  after: (seconds, callback) => context.run(undefined, () => new SystemTimer(seconds * 1000, callback)),
+  soon: (callback) => void settled.then(callback),
+  // A tick that is queued from a microtask runs after all the other microtasks.
+  endOfTick: (callback) => void settled.then(() => process.nextTick(callback)),
+  nextTurn: (callback) => void setImmediate(callback),
+};
+
+/** The real world, for a node with these settings. */
+export function systemPlatform(settings: Settings, network: Network): Platform {
+  return {
+    clock,
+    random: { bytes: (count) => process.getBuiltinModule("node:crypto").randomBytes(count) },
+    context,
+    network,
+    resolve: async (noderef) => (await import("../node/resolve.js")).createResolver(settings)(noderef),
+    findFunction: createFunctionFinder(settings, exposed),
+  };
+}

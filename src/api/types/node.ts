@@ -1,0 +1,23 @@
+import type { Guard } from "../../kernel/guard.js";
+import type { Handler, PortFunctions, Untyped } from "./ports.js";
+
+/** The functions that are about nodes. */
+export interface NodeFunctions {
+  /** This node's noderef. */
+  NODE(): string;
+  /** The noderef part of a port ID. */
+  nodeOf(portOrNode: string): string;
+  /** The noderef with every name resolved to addresses, as a node of that name would have it. */
+  resolveNode(noderef?: string | number): Promise<string>;
+  /** The nodes that this one is linked to. */
+  upNodes(): string[];
+  /** Calls back whenever a link comes up or goes down. */
+  monNodes(callback: (node: string, isUp: boolean, ...reason: Untyped) => unknown): Guard;
+  /** Makes each function spawnable as `"::name"`, on every node of this process. */
+  expose(functions: Readonly<Record<string, Handler>>): void;
+  /** Writes out what was sent, kills the ports with `["shutdown"]` and closes everything, within `seconds` (5). */
+  shutdown(seconds?: number): Promise<void>;
+}
+
+/** One node. Its functions are safe to destructure. */
+export interface Node extends NodeFunctions, PortFunctions {}

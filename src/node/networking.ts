@@ -1,0 +1,51 @@
+import type { Carrier } from "../transport/carrier.js";
+import type { Core } from "./core.js";
+import type { Listeners } from "./listen.js";
+import { addressCarrier } from "./peers/address-carrier.js";
+import { Connections } from "./peers/connections.js";
+import { Dial, type DialHost } from "./peers/dial.js";
+import type { Peers } from "./peers/peers.js";
+import type { Session } from "./peers/session.js";
+import { Seed } from "./seeds.js";
+
+/** The side of a node that makes links: its carriers, listeners and seeds. */
+export class Networking implements DialHost {
+  readonly core: Core;
+  readonly peers: Peers;
+  /** Its `accept` takes the streams that a carrier receives. */
+  readonly connections: Connections;
+  /** A dial takes the first that serves the noderef. The last serves all, so add others at the front. */
+  readonly carriers: Carrier[];
+  readonly seeds: readonly Seed[];
+  private readonly listeners: Listeners;
+
+  constructor(core: Core, peers: Peers, listeners: Listeners) {
+    this.core = core;
+    this.peers = peers;
+    this.listeners = listeners;
+    this.connections = new Connections(core, peers);
+    this.carriers = [addressCarrier(core.platform)];
+    this.seeds = core.settings.seeds.map((name) => new Seed(core, peers, name));
+  }
+
+  start(): void {
+    this.listeners.handOver(this.connections.accept, (error) => {
+      this.core.peerLog("error", `cannot accept a connection: ${error.message}`);
+    });
+    for (const seed of this.seeds) seed.start();
+  }
+
+  dial(session: Session): void {
+    this.core.outsidePorts(() => new Dial(this, session).start());
+  }
+
+  /** The first step of a shutdown. Dials go on, for the messages that wait for them. */
+  stopSeeking(): void {
+    this.listeners.close();
+    for (const seed of this.seeds) seed.stop();
+  }
+
+  stop(): void {
+    this.connections.abortAll("this node shut down");
+  }
+}

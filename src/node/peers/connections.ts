@@ -1,0 +1,153 @@
+import type { Duplex } from "node:stream";
+import { type Log, throttle } from "../../kernel/log.js";
+import { messageOf } from "../../kernel/logger.js";
+import { type Connection, handshake, OwnNoderef } from "../../transport/handshake.js";
+import { Identity } from "../../transport/identity.js";
+import { HungUp } from "../../transport/lines.js";
+import type { Core } from "../core.js";
+import { Election, Refusal } from "./election.js";
+import type { Peers } from "./peers.js";
+import type { Session } from "./session.js";
+
+/** The most accepted connections that may be in their handshakes at once. */
+export const MAX_STRANGERS = 512;
+
+/** What a dial wants to know of its connection. */
+export interface Dialling {
+  readonly secret: string;
+  onGreeting(): void;
+  /** The connection has become this session's link. Called before anything else can happen on it. */
+  onLinked(session: Session): void;
+}
+
+/** Takes streams, dialled or accepted, through the handshake and the election. */
+export class Connections {
+  readonly identity: Identity;
+  readonly election: Election;
+  private readonly core: Core;
+  private readonly peers: Peers;
+  private readonly strangerLog: Log;
+  /** Every stream that is not yet a link, with the way to abort it. */
+  private readonly pending = new Map<Duplex, (cause: string) => void>();
+  /** The accepted streams that have proved nothing, oldest first: before their greetings, and after. */
+  private readonly silent = new Set<Duplex>();
+  private readonly greeted = new Set<Duplex>();
+
+  constructor(core: Core, peers: Peers) {
+    const { settings } = core;
+    this.core = core;
+    this.peers = peers;
+    this.election = new Election(core, peers);
+    // A log of their own, so that strangers cannot drown out the news of real peers.
+    this.strangerLog = throttle(core.kernel.log, core.clock);
+    this.identity = new Identity({
+      noderef: core.noderef,
+      instance: core.instance,
+      secrets: [settings.secret, settings.previousSecret].filter((secret) => secret !== undefined),
+      certificates: settings.cert ? [settings.cert, settings.previousCert].filter((pem) => pem !== undefined) : [],
+      tls: settings.tls,
+      framings: settings.framing,
+      timeoutSeconds: settings.monitorTimeout,
+      maxMessageBytes: settings.maxMessageBytes,
+    });
+  }
+
+  get size(): number {
+    return this.pending.size;
+  }
+
+  /** Takes a stream that another node opened, from any carrier. */
+  readonly accept = (stream: Duplex, origin: string): void => {
+    if (this.core.phase !== "running") {
+      stream.on("error", () => {}).destroy();
+      return;
+    }
+    // Making room, rather than turning the newcomer away, is what keeps idle strangers from locking a real peer out.
+    if (this.silent.size + this.greeted.size >= MAX_STRANGERS) {
+      const [oldest] = this.silent.size > MAX_STRANGERS / 2 ? this.silent : this.greeted;
+      this.pending.get(oldest as Duplex)?.(`more than ${MAX_STRANGERS} connections were in their handshakes`);
+    }
+    this.silent.add(stream);
+    this.core.outsidePorts(() =>
+      this.establish(stream, undefined).catch((error: unknown) => {
+        // Port scans, health checks and this node's own dials end like this all the time.
+        const routine = error instanceof HungUp || (error instanceof OwnNoderef && error.isThisNode);
+        const level = routine || this.core.phase !== "running" ? "debug" : "warn";
+        this.strangerLog(level, `closed the connection from ${origin}: ${messageOf(error)}`);
+      }),
+    );
+  };
+
+  /** Resolves with the authenticated connection once it is a link, or has turned out to be spare. */
+  async establish(stream: Duplex, dialling: Dialling | undefined): Promise<Connection> {
+    const { clock, settings, platform } = this.core;
+    let abortCause: string | undefined;
+    const abort = (cause: string): void => {
+      abortCause ??= cause;
+      this.forget(stream);
+      stream.destroy();
+    };
+    const timer = clock.after(settings.connectTimeout, () => {
+      abort(`the handshake did not finish in ${settings.connectTimeout} s (connectTimeout)`);
+    });
+    this.pending.set(stream, abort);
+    try {
+      const connection = await handshake(stream, {
+        identity: this.identity,
+        random: platform.random,
+        isDialler: dialling !== undefined,
+        secrets: dialling === undefined ? this.identity.options.secrets : [dialling.secret],
+        onGreeting: () => {
+          if (this.silent.delete(stream)) this.greeted.add(stream);
+          dialling?.onGreeting();
+        },
+      });
+      this.greeted.delete(stream);
+      await this.elect(connection, dialling);
+      return connection;
+    } catch (error) {
+      if (abortCause !== undefined) throw new Error(abortCause);
+      if (!(error instanceof Refusal)) stream.destroy();
+      throw error;
+    } finally {
+      timer.cancel();
+      this.forget(stream);
+    }
+  }
+
+  abortAll(cause: string): void {
+    for (const abort of [...this.pending.values()]) abort(cause);
+  }
+
+  private async elect(connection: Connection, dialling: Dialling | undefined): Promise<void> {
+    const { stream } = connection.lines;
+    let won = false;
+    try {
+      won = await this.election.run(connection, () => {
+        if (this.core.phase === "stopped") throw new Refusal("this node has shut down");
+        const session = this.peers.adopt(stream, connection);
+        dialling?.onLinked(session);
+      });
+    } catch (error) {
+      // The other side closes its spare connections without a word, so only a refusal is an error.
+      if (error instanceof Refusal) throw error;
+    } finally {
+      if (!won) this.closeGently(stream);
+    }
+  }
+
+  /** Lets the last line get out first. */
+  private closeGently(stream: Duplex): void {
+    if (stream.destroyed) return;
+    const timer = this.core.clock.after(this.core.settings.connectTimeout, () => stream.destroy());
+    timer.keepAlive(false);
+    stream.once("close", () => timer.cancel());
+    stream.end(() => stream.destroy());
+  }
+
+  private forget(stream: Duplex): void {
+    this.pending.delete(stream);
+    this.silent.delete(stream);
+    this.greeted.delete(stream);
+  }
+}

@@ -1,0 +1,132 @@
+import type { Connection } from "../../transport/handshake.js";
+import { excerpt, joinFields, splitFields } from "../../transport/lines.js";
+import type { Core } from "../core.js";
+import type { Peers } from "./peers.js";
+import { isAlive } from "./probe.js";
+import type { Session } from "./session.js";
+
+/** One side will not have the other, and has said why. */
+export class Refusal extends Error {}
+
+/**
+ * Decides which of the authenticated connections between two nodes becomes their link. Neither side sends a packet
+ * before that is settled, so the losers can be closed with nothing lost. docs/protocol.md specifies the lines.
+ */
+export class Election {
+  private readonly core: Core;
+  private readonly peers: Peers;
+  private readonly candidates = new Map<string, Set<Connection>>();
+
+  constructor(core: Core, peers: Peers) {
+    this.core = core;
+    this.peers = peers;
+  }
+
+  isUnderWay(noderef: string): boolean {
+    return this.candidates.has(noderef);
+  }
+
+  /**
+   * Calls `adopt` and resolves with true if the connection is to be the link. Resolves with false if it is spare, and
+   * rejects if it fails or is refused.
+   */
+  async run(connection: Connection, adopt: () => void): Promise<boolean> {
+    const rivals = this.candidates.get(connection.noderef) ?? new Set();
+    this.candidates.set(connection.noderef, rivals.add(connection));
+    const win = (): true => {
+      rivals.delete(connection);
+      adopt();
+      return true;
+    };
+    try {
+      if (connection.extensions === undefined) {
+        while (this.namesakeOf(connection)) await this.challengeNamesake(connection);
+        return win();
+      }
+      const leads = Buffer.compare(Buffer.from(this.core.noderef), Buffer.from(connection.noderef)) < 0;
+      return await (leads ? this.lead(connection, win) : this.follow(connection, rivals, win));
+    } finally {
+      rivals.delete(connection);
+      if (rivals.size === 0 && this.candidates.get(connection.noderef) === rivals) {
+        this.candidates.delete(connection.noderef);
+      }
+    }
+  }
+
+  private async lead(connection: Connection, win: () => true): Promise<boolean> {
+    await hear(connection, "ready");
+    for (;;) {
+      while (this.namesakeOf(connection)) await this.challengeNamesake(connection);
+      const current = this.peers.linked(connection.noderef);
+      if (current === undefined) {
+        say(connection, "use");
+        return win();
+      }
+      // Only the other side knows whether this is a second connection, or the successor of a link that it gave up.
+      say(connection, "have", current.terms?.id ?? "");
+      const [answer] = await hear(connection, "spare", "lost");
+      if (answer === "spare") return false;
+      current.fail("it gave the link up, and has made a new one");
+    }
+  }
+
+  private async follow(connection: Connection, rivals: Set<Connection>, win: () => true): Promise<boolean> {
+    while (this.namesakeOf(connection)) await this.challengeNamesake(connection);
+    say(connection, "ready");
+    for (;;) {
+      const [verdict, id] = await hear(connection, "use", "have");
+      // Another connection won, or a namesake came, while this line was on its way.
+      if (connection.lines.stream.destroyed || this.namesakeOf(connection)) return false;
+      const current = this.peers.linked(connection.noderef);
+      if (verdict === "use") {
+        current?.fail("it gave the link up, and has made a new one");
+        // An older link whose "use" is late must not deliver its packets after this one's.
+        for (const rival of rivals) {
+          if (rival !== connection && sameInstance(rival, connection)) rival.lines.stream.destroy();
+        }
+        return win();
+      }
+      const known = current?.terms?.id === id || [...rivals].some((rival) => rival.id === id && isOpen(rival));
+      say(connection, known ? "spare" : "lost");
+      if (known) return false;
+    }
+  }
+
+  /** A linked node that has the same noderef, but may be another process. */
+  private namesakeOf(connection: Connection): Session | undefined {
+    const current = this.peers.linked(connection.noderef);
+    return current !== undefined && !sameInstance(current, connection) ? current : undefined;
+  }
+
+  /** Fails the old link if its node is gone. Otherwise refuses the newcomer. */
+  private async challengeNamesake(connection: Connection): Promise<void> {
+    const current = this.namesakeOf(connection) as Session;
+    if (!(await isAlive(this.core, current))) {
+      current.fail("it restarted", true);
+    } else if (current.link !== undefined) {
+      const why = `${this.core.noderef} is already linked to another live node named ${connection.noderef}; give each node its own noderef`;
+      if (connection.extensions !== undefined) say(connection, "refuse", why);
+      throw new Refusal(why);
+    }
+  }
+}
+
+function sameInstance(one: Pick<Connection, "extensions">, other: Connection): boolean {
+  return one.extensions !== undefined && one.extensions.instance === other.extensions?.instance;
+}
+
+function isOpen(connection: Connection): boolean {
+  return !connection.lines.stream.destroyed;
+}
+
+function say(connection: Connection, ...fields: string[]): void {
+  connection.lines.write(joinFields(fields));
+}
+
+async function hear(connection: Connection, ...expected: string[]): Promise<string[]> {
+  const fields = splitFields(await connection.lines.read());
+  const [word = "", why = ""] = fields;
+  if (word === "refuse") throw new Refusal(`it refused this node: ${why}`);
+  if (!expected.includes(word)) throw new Refusal(`it said ${excerpt(word)} instead of ${expected.join(" or ")}`);
+  return fields;
+}

@@ -1,0 +1,16 @@
+/** The tags of the packets by which nodes keep monitors and spawn. docs/protocol.md specifies them. */
+export const WATCH = "mon1";
+export const UNWATCH = "mon0";
+export const DIED = "kil0";
+export const KILL = "kil1";
+export const BASE_SPAWN = "AnyEvent::MP::_spawn";
+
+// Only for peers that have the extensions.
+export const SPAWN = "spawn";
+export const START = "start";
+export const BYE = "bye";
+
+/** In a `start` packet, stands for a spawned port that is not watched. A digit is a watcher's interest. */
+export const UNWATCHED_MARK = "-";
+/** Keeps a `start` packet within the smallest size limit that a node can have. */
+export const MOST_MARKS = 256;

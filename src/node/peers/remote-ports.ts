@@ -1,0 +1,175 @@
+import type { Reason } from "../../kernel/reason.js";
+import { LINK, MONITOR, PASSIVE, type Watched, Watcher } from "../../kernel/watcher.js";
+import { MOST_MARKS, START, UNWATCH, UNWATCHED_MARK, WATCH } from "./packets.js";
+import type { Session } from "./session.js";
+
+const UNWATCHED = -1;
+
+/** Stands in for a port of the peer, and holds this node's watchers of it. */
+class RemotePort implements Watched {
+  readonly name: string;
+  watchers: Watcher | undefined = undefined;
+  /** The interest that the peer knows of. */
+  told = UNWATCHED;
+  /** Spawned in this tick: its `start` mark will tell the peer of the watchers. */
+  unstarted = false;
+  lingering = false;
+  private readonly table: RemotePorts;
+  private monitors = 0;
+  private links = 0;
+
+  constructor(table: RemotePorts, name: string) {
+    this.table = table;
+    this.name = name;
+  }
+
+  get interest(): number {
+    if (this.watchers === undefined) return UNWATCHED;
+    return (this.monitors > 0 ? MONITOR : 0) | (this.links > 0 ? LINK : 0);
+  }
+
+  watchersChanged(interest: number, change: 1 | -1): void {
+    if (interest === MONITOR) this.monitors += change;
+    else if (interest === LINK) this.links += change;
+    this.table.tell(this);
+  }
+}
+
+/** The ports of one peer that this node watches, and what the peer has been told of that. */
+export class RemotePorts {
+  private readonly session: Session;
+  private readonly byName = new Map<string, RemotePort>();
+  private unstarted: RemotePort[] = [];
+  private lingering: RemotePort[] = [];
+  private quiet = false;
+
+  constructor(session: Session) {
+    this.session = session;
+  }
+
+  get size(): number {
+    return this.byName.size;
+  }
+
+  watch(name: string, watcher: Watcher): void {
+    // A monitor most often follows its spawn.
+    const newest = this.unstarted[this.unstarted.length - 1];
+    watcher.attach(newest !== undefined && newest.name === name ? newest : this.portNamed(name));
+  }
+
+  /** Notes a spawn packet that was just written, and awaits its `start` mark. */
+  spawned(name: string): void {
+    const port = this.portNamed(name);
+    port.unstarted = true;
+    this.unstarted.push(port);
+  }
+
+  /** Lets the peer start what was spawned, with the watchers that those ports have by now. */
+  startSpawned(): void {
+    if (this.unstarted.length === 0) return;
+    const ports = this.unstarted;
+    this.unstarted = [];
+    for (let first = 0; first < ports.length; first += MOST_MARKS) {
+      let marks = "";
+      for (const port of ports.slice(first, first + MOST_MARKS)) {
+        port.unstarted = false;
+        port.told = port.interest;
+        marks += port.told === UNWATCHED ? UNWATCHED_MARK : port.told;
+        if (port.told === UNWATCHED) this.byName.delete(port.name);
+      }
+      this.session.writeOrFail("", [START, marks]);
+    }
+  }
+
+  /** Brings the peer up to date on one port. */
+  tell(port: RemotePort): void {
+    const { interest, told, name } = port;
+    if (port.unstarted || (interest === told && told !== UNWATCHED)) return;
+    if (interest === UNWATCHED) {
+      if (told !== PASSIVE) this.forget(port);
+      else if (!port.lingering) this.linger(port);
+    } else if (this.session.link !== undefined && !this.quiet && name !== "") {
+      port.told = interest;
+      if (this.session.extensions !== undefined) this.session.writeOrFail("", [WATCH, name, interest]);
+      else if (told === UNWATCHED) this.session.writeOrFail("", [WATCH, name]);
+    }
+  }
+
+  tellOf(name: string): void {
+    const port = this.byName.get(name);
+    if (port !== undefined) this.tell(port);
+  }
+
+  tellOfAll(): void {
+    for (const port of this.byName.values()) this.tell(port);
+  }
+
+  /** Withdraws the watches that calls have left behind. */
+  sweep(): void {
+    const ports = this.lingering;
+    this.lingering = [];
+    for (const port of ports) {
+      port.lingering = false;
+      if (port.watchers === undefined && this.byName.get(port.name) === port) this.forget(port);
+    }
+  }
+
+  /** Hands every watcher over, and leaves it to the caller to tell the peer. */
+  moveTo(heir: RemotePorts): void {
+    heir.quiet = true;
+    for (const port of this.byName.values()) {
+      for (let watcher = Watcher.takeFrom(port); watcher !== undefined; watcher = Watcher.takeFrom(port)) {
+        heir.watch(port.name, watcher);
+      }
+    }
+    heir.quiet = false;
+    this.byName.clear();
+  }
+
+  /** Fires one port's watchers at once. */
+  died(name: string, reason: Reason): void {
+    const port = this.byName.get(name);
+    if (port === undefined) return;
+    this.byName.delete(name);
+    // All are taken off first: one that a callback cancels must not speak for this name's next holder.
+    const first = Watcher.takeFrom(port);
+    if (port.watchers === undefined) first?.run(reason);
+    else for (const watcher of takeAll(port, [first as Watcher])) watcher.run(reason);
+  }
+
+  /** Fires every watcher at once. */
+  allLost(reason: Reason): void {
+    const watchers: Watcher[] = [];
+    for (const port of this.byName.values()) takeAll(port, watchers);
+    this.byName.clear();
+    this.unstarted = [];
+    this.lingering = [];
+    for (const watcher of watchers) watcher.run(reason);
+  }
+
+  private portNamed(name: string): RemotePort {
+    let port = this.byName.get(name);
+    if (port === undefined) {
+      port = new RemotePort(this, name);
+      this.byName.set(name, port);
+    }
+    return port;
+  }
+
+  /** A call's watch is left with the peer until the next heartbeat, so that a run of calls needs only one. */
+  private linger(port: RemotePort): void {
+    port.lingering = true;
+    this.lingering.push(port);
+  }
+
+  private forget(port: RemotePort): void {
+    this.byName.delete(port.name);
+    if (port.told !== UNWATCHED) this.session.writeOrFail("", [UNWATCH, port.name]);
+  }
+}
+
+function takeAll(port: RemotePort, into: Watcher[]): Watcher[] {
+  for (let watcher = Watcher.takeFrom(port); watcher !== undefined; watcher = Watcher.takeFrom(port))
+    into.push(watcher);
+  return into;
+}

@@ -1,0 +1,110 @@
+import type { Timer } from "../kernel/clock.js";
+import { messageOf } from "../kernel/logger.js";
+import { backOffSeconds } from "../kernel/random.js";
+import { PASSIVE, Watcher } from "../kernel/watcher.js";
+import type { Core } from "./core.js";
+import { formatEndpoint, isDialable } from "./noderef.js";
+import type { Peers } from "./peers/peers.js";
+import type { Session } from "./peers/session.js";
+
+const FIRST_RETRY_SECONDS = 0.1;
+const MOST_RETRY_SECONDS = 5;
+/** How often a name is resolved again while all is well, since it may gain addresses. */
+const REFRESH_SECONDS = 30;
+
+/** Keeps this node linked to every address of one seed, for ever. */
+export class Seed {
+  readonly name: string;
+  /** Why the last try left some address without a link. */
+  failure: string | undefined;
+  /** The links that the last try ended with, some of which may have failed since. One may be to this node itself. */
+  reached: Session[] = [];
+  /** Called after each try. */
+  onTried: (() => void) | undefined;
+  private readonly core: Core;
+  private readonly peers: Peers;
+  private retries = 0;
+  private warnedOf: string | undefined;
+  private timer: Timer | undefined;
+  private losses: Watcher[] = [];
+  private stopped = false;
+
+  constructor(core: Core, peers: Peers, name: string) {
+    this.core = core;
+    this.peers = peers;
+    this.name = name;
+  }
+
+  start(): void {
+    this.core.outsidePorts(() => void this.try());
+  }
+
+  stop(): void {
+    this.stopped = true;
+    this.standDown();
+  }
+
+  private async try(): Promise<void> {
+    this.standDown();
+    let causes: string[];
+    try {
+      const addresses = await this.addresses();
+      if (this.stopped) return;
+      const sessions = await Promise.all(addresses.map((address) => this.reach(address)));
+      this.reached = [...new Set(sessions.filter((session) => session.link !== undefined))];
+      causes = sessions.flatMap((session) => (session.failure ? [String(session.failure[1])] : []));
+    } catch (error) {
+      this.reached = [];
+      causes = [messageOf(error)];
+    }
+    if (this.stopped) return;
+    this.failure = causes.length > 0 ? causes.join("; ") : undefined;
+    this.report();
+    const triedAt = this.core.clock.now();
+    for (const session of this.reached) {
+      const loss = new Watcher(PASSIVE, () => {
+        // A link that dies as soon as it is made must not be redialled at full speed.
+        if (this.core.clock.now() - triedAt > MOST_RETRY_SECONDS) this.retries = 0;
+        this.planTry(this.nextRetrySeconds());
+      });
+      this.losses.push(loss);
+      session.remotePorts.watch("", loss);
+    }
+    this.timer = this.core.clock.after(this.failure ? this.nextRetrySeconds() : REFRESH_SECONDS, () => {
+      if (this.failure === undefined) this.retries = 0;
+      void this.try();
+    });
+    this.onTried?.();
+  }
+
+  private async addresses(): Promise<string[]> {
+    if (!isDialable(this.name)) return [this.name];
+    return (await this.core.platform.resolve(this.name)).map(formatEndpoint);
+  }
+
+  private reach(address: string): Promise<Session> {
+    return new Promise((resolve) => this.peers.route(address).whenSettled(resolve));
+  }
+
+  private report(): void {
+    const trouble = this.reached.length === 0 ? this.failure : undefined;
+    if (trouble !== undefined && trouble !== this.warnedOf) {
+      this.core.peerLog("warn", `no link to the seed ${this.name}, which will be retried: ${trouble}`);
+    }
+    this.warnedOf = trouble;
+  }
+
+  private nextRetrySeconds(): number {
+    return backOffSeconds(this.core.platform.random, this.retries++, FIRST_RETRY_SECONDS, MOST_RETRY_SECONDS);
+  }
+
+  private planTry(seconds: number): void {
+    this.standDown();
+    this.timer = this.core.clock.after(seconds, () => void this.try());
+  }
+
+  private standDown(): void {
+    this.timer?.cancel();
+    for (const loss of this.losses.splice(0)) loss.cancel();
+  }
+}

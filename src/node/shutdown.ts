@@ -1,0 +1,65 @@
+import { PASSIVE, Watcher } from "../kernel/watcher.js";
+import type { Core } from "./core.js";
+import { BYE } from "./peers/packets.js";
+import type { Peers } from "./peers/peers.js";
+import type { Session } from "./peers/session.js";
+
+/** Kills every port, writes out what was sent, and closes every link, in `seconds` at the most. */
+export async function windDown(core: Core, peers: Peers, seconds: number): Promise<void> {
+  const { kernel, clock } = core;
+  let overdue = false;
+  let wake = (): void => {};
+  const timer = clock.after(seconds, () => {
+    overdue = true;
+    wake();
+  });
+  /** Waits for `start`'s callback, or the deadline. */
+  const until = (start: (done: () => void) => void): Promise<void> =>
+    new Promise((resolve) => {
+      wake = resolve;
+      start(resolve);
+      if (overdue) resolve();
+    });
+  const queueEmpties = async (): Promise<void> => {
+    do await until((done) => kernel.defer(done));
+    while (kernel.queue.length > 0 && !overdue);
+  };
+
+  // What was sent to local ports before the call is still handled.
+  await until((done) => kernel.defer(done));
+  core.phase = "stopping";
+  for (const port of new Set(kernel.ports.values())) if (port.id !== core.noderef) kernel.end(port, ["shutdown"]);
+  await queueEmpties();
+
+  await until((done) => {
+    // One more than there are sessions, so that none can finish the count while they are still being gone through.
+    let open = peers.sessions.size + 1;
+    const closed = (): void => {
+      if (--open === 0) done();
+    };
+    for (const session of [...peers.sessions.values()]) close(session, closed);
+    closed();
+  });
+  core.phase = "stopped";
+  for (const session of [...peers.sessions.values()]) {
+    const unsent = session.backlogBytes;
+    session.fail(unsent > 0 ? `this node shut down with ${unsent} bytes unsent` : "this node shut down", unsent === 0);
+  }
+  const nodePort = kernel.ports.get(core.noderef);
+  if (nodePort !== undefined) kernel.end(nodePort, ["shutdown"]);
+  timer.cancel();
+  await new Promise<void>((resolve) => kernel.defer(resolve));
+}
+
+function close(session: Session, closed: () => void): void {
+  if (session.waitingForLink && session.backlogBytes === 0) session.fail("this node shut down", true);
+  session.whenSettled((settled) => {
+    if (settled.link === undefined) {
+      closed();
+      return;
+    }
+    settled.remotePorts.watch("", new Watcher(PASSIVE, closed));
+    if (settled.extensions !== undefined) settled.writeOrFail("", [BYE]);
+    settled.link?.end();
+  });
+}

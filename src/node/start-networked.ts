@@ -1,0 +1,36 @@
+import { newInstance } from "../kernel/names.js";
+import type { Settings } from "./config/options.js";
+import type { NodeName } from "./core.js";
+import { Listeners } from "./listen.js";
+import { Networking } from "./networking.js";
+import type { Platform } from "./platform.js";
+import { Runtime } from "./runtime.js";
+
+/**
+ * Resolves once the node listens. `equip` is called before any link can come up: it is where the layers above add
+ * their carriers, watchers and node-port handlers.
+ */
+export async function startNetworked<Equipped>(
+  settings: Settings,
+  platform: Platform,
+  equip: (runtime: Runtime, networking: Networking) => Equipped,
+): Promise<Equipped> {
+  const instance = newInstance(platform.random);
+  const listeners = new Listeners();
+  const written = settings.noderef ?? "";
+  if (written.includes("@")) throw new Error(`"${written}" is a way to reach a node, not a name that one can take`);
+  const name: NodeName = written.startsWith("slave/")
+    ? { kind: "slave", noderef: written === "slave/" ? `slave/${instance}` : written, instance }
+    : { kind: "public", noderef: await listeners.open(settings, platform), instance };
+  try {
+    const runtime = new Runtime(name, settings, platform);
+    const networking = new Networking(runtime.core, runtime.peers, listeners);
+    runtime.networking = networking;
+    const equipped = equip(runtime, networking);
+    networking.start();
+    return equipped;
+  } catch (error) {
+    listeners.close();
+    throw error;
+  }
+}
