@@ -4,7 +4,7 @@ import { bytesEach, Sequence } from "./workload.js";
 
 interface Nact {
   start(): object;
-  spawnStateless(parent: object, handler: (message: number) => void): object;
+  spawnStateless(parent: object, handler: (message: number) => void, name?: string): object;
   dispatch(actor: object, message: number): void;
   stop(actor: object): void;
 }
@@ -28,8 +28,10 @@ async function pingPong(count: number): Promise<void> {
 }
 
 const ignore = (): void => {};
+// The names that nact makes up are random, and collide among this many actors.
+let named = 0;
 
 serve({
   pingPong: (count: number) => timed(() => pingPong(count)),
-  idleBytes: (count: number) => bytesEach(count, () => spawnStateless(system, ignore)).bytes,
+  idleBytes: (count: number) => bytesEach(count, () => spawnStateless(system, ignore, `idle-${named++}`)).bytes,
 });
