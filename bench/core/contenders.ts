@@ -71,8 +71,8 @@ export const nats: NodePair = {
 };
 
 /** Erlang's default socket buffer suits only small messages: over TLS it makes large ones several times slower. */
-export function erlangBuffers(bytes: number): string[] {
-  const options = `[{buffer,${bytes}}]`;
+export function erlangBuffers(bytes: number, kinds = ["buffer"]): string[] {
+  const options = `[${kinds.map((kind) => `{${kind},${bytes}}`).join()}]`;
   return ["-kernel", "inet_dist_listen_options", options, "inet_dist_connect_options", options];
 }
 

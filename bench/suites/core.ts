@@ -32,11 +32,11 @@ const roundTrip = (percent: number): Job => ({
 });
 
 /** Work that keeps a number of requests open, and has the same name on both sides. */
-const overlapping = (name: "calls" | "spawns", inFlight: number): Job => ({
+const overlapping = (name: "calls" | "spawns", inFlight: number, erlangFlags: string[]): Job => ({
   node: (sender) => rate((count) => sender.ask(name, count, inFlight)),
   erlang: (sender, receiver) =>
     rate((count) => sender.evaluate(`core_bench:${name}(${receiver}, ${count}, ${inFlight})`)),
-  erlangFlags: erlangBuffers(256 * KiB),
+  erlangFlags,
 });
 
 const pingPongInNode = (name: "aemp" | "nact"): Contender => ({
@@ -117,7 +117,7 @@ export default {
       higherIsBetter: true,
       // Moleculer's default serializer would write each byte as a JSON number.
       contenders: doing(
-        stream("binary", erlangBuffers(1024 * KiB)),
+        stream("binary", erlangBuffers(1024 * KiB, ["buffer", "sndbuf", "recbuf"])),
         everyone.filter((entrant) => entrant !== moleculer),
       ),
     },
@@ -142,7 +142,7 @@ export default {
       title: "Remote spawn, monitor and death",
       unit: "spawns/s",
       higherIsBetter: true,
-      contenders: doing(overlapping("spawns", SPAWNS_IN_FLIGHT), [aemp(), "erlang-tls", "erlang-plain"]),
+      contenders: doing(overlapping("spawns", SPAWNS_IN_FLIGHT, ["+S", "1"]), [aemp(), "erlang-tls", "erlang-plain"]),
       targets: [{ versus: ERLANG_TLS, floor: 1.5, goal: 4 }],
     },
     {
@@ -150,7 +150,13 @@ export default {
       title: `Calls, ${CALLS_IN_FLIGHT} in flight`,
       unit: "calls/s",
       higherIsBetter: true,
-      contenders: doing(overlapping("calls", CALLS_IN_FLIGHT), [aemp(), "erlang-tls", "erlang-plain", nats, moleculer]),
+      contenders: doing(overlapping("calls", CALLS_IN_FLIGHT, erlangBuffers(256 * KiB)), [
+        aemp(),
+        "erlang-tls",
+        "erlang-plain",
+        nats,
+        moleculer,
+      ]),
       targets: [{ versus: moleculer.name, floor: 4, goal: 10 }],
     },
     {
