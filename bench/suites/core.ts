@@ -17,6 +17,7 @@ import { type Contender, needPeer, rate, type Suite, startChild, startErlang } f
 const CALLS_IN_FLIGHT = 100;
 const SPAWNS_IN_FLIGHT = 1000;
 const KiB = 1024;
+const ONE_SCHEDULER = ["+S", "1"];
 
 const stream = (kind: PayloadKind, erlangFlags?: string[]): Job => ({
   node: (sender) => rate((count) => sender.ask("stream", kind, count), 10),
@@ -108,7 +109,7 @@ export default {
       name: "objects",
       title: "Stream of 1 KiB objects",
       ...messageRate,
-      contenders: doing(stream("object", erlangBuffers(256 * KiB)), everyone),
+      contenders: doing(stream("object", [...ONE_SCHEDULER, ...erlangBuffers(256 * KiB)]), everyone),
     },
     {
       name: "binaries",
@@ -142,7 +143,7 @@ export default {
       title: "Remote spawn, monitor and death",
       unit: "spawns/s",
       higherIsBetter: true,
-      contenders: doing(overlapping("spawns", SPAWNS_IN_FLIGHT, ["+S", "1"]), [aemp(), "erlang-tls", "erlang-plain"]),
+      contenders: doing(overlapping("spawns", SPAWNS_IN_FLIGHT, ONE_SCHEDULER), [aemp(), "erlang-tls", "erlang-plain"]),
       targets: [{ versus: ERLANG_TLS, floor: 1.5, goal: 4 }],
     },
     {
@@ -150,7 +151,7 @@ export default {
       title: `Calls, ${CALLS_IN_FLIGHT} in flight`,
       unit: "calls/s",
       higherIsBetter: true,
-      contenders: doing(overlapping("calls", CALLS_IN_FLIGHT, erlangBuffers(256 * KiB)), [
+      contenders: doing(overlapping("calls", CALLS_IN_FLIGHT, [...ONE_SCHEDULER, ...erlangBuffers(256 * KiB)]), [
         aemp(),
         "erlang-tls",
         "erlang-plain",
