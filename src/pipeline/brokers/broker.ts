@@ -1,0 +1,53 @@
+import type { SecureContextOptions } from "node:tls";
+import { codeOf } from "../../node/config/text.js";
+import { type Option, optional, portNumber, preset, someSeconds, text, type Values } from "../options.js";
+import { readCertificates, tlsOptions, wantsTls } from "../tls.js";
+import { explain } from "../usage.js";
+
+/** Loads an optional peer dependency, or says how to get it. */
+export async function loadClient<T>(name: string, load: () => Promise<T>): Promise<T> {
+  try {
+    return await load();
+  } catch (cause) {
+    const isMissing = codeOf(cause) === "ERR_MODULE_NOT_FOUND" && explain(cause).includes(`'${name}'`);
+    if (!isMissing) throw new Error(`cannot load the package ${name}: ${explain(cause)}`, { cause });
+    throw new Error(`the package ${name} is not installed. Install it beside aemp: npm install ${name}`, { cause });
+  }
+}
+
+export const reconnectOptions = {
+  timeout: preset(someSeconds, 30, "for connecting, and for a peer that has gone silent"),
+  reconnect_after: preset(someSeconds, 0.5, "the first wait, which doubles up to 30 s"),
+};
+
+export function brokerOptions<Login extends string | undefined>(ports: string, login: Login) {
+  const credential = (help: string): Option<string | Login> => ({ type: text, help, fallback: login });
+  return {
+    hostname: preset(text, "localhost", "the broker"),
+    port: optional(portNumber, ports),
+    username: credential("to log in with"),
+    password: credential("to log in with"),
+    ...tlsOptions,
+    ...reconnectOptions,
+  };
+}
+
+export interface Endpoint {
+  readonly host: string;
+  readonly port: number;
+  /** Set if the connection uses TLS. */
+  readonly tls: (SecureContextOptions & { servername?: string }) | undefined;
+  readonly name: string;
+}
+
+export async function endpointOf(
+  options: Values<typeof tlsOptions> & { hostname: string; port: number | undefined },
+  plainPort: number,
+  tlsPort: number,
+): Promise<Endpoint> {
+  const host = options.hostname;
+  const servername = /^[\d.]+$|:/.test(host) ? undefined : host;
+  const tls = wantsTls(options) ? { ...(await readCertificates(options)), servername } : undefined;
+  const port = options.port ?? (tls ? tlsPort : plainPort);
+  return { host, port, tls, name: `${host}:${port}` };
+}

@@ -1,0 +1,126 @@
+import type { Context } from "../component.js";
+import { isCertificateError } from "../tls.js";
+import { explain } from "../usage.js";
+import { aborted, backOff, Change, pause, sharedController, unlessAborted, withTimeout } from "../waiting.js";
+
+/** The peer understood and said no, as it would again: to a password, a declaration or one event. */
+export class Refusal extends Error {}
+
+/** One attempt to connect, and the connection that comes of it. */
+export interface Attempt {
+  /** Aborted, with the cause, once the connection is over. Its sockets must then be destroyed. */
+  readonly signal: AbortSignal;
+  lose(cause: unknown): void;
+}
+
+export interface Session {
+  /** Takes leave politely, so that the last acknowledgements arrive. */
+  close(): Promise<unknown>;
+}
+
+export interface Peer<S> {
+  readonly name: string;
+  readonly timeout: number;
+  readonly reconnect_after: number;
+  connect(attempt: Attempt): Promise<S>;
+}
+
+/** A connection that lasts this long has recovered, so the back-off starts afresh. */
+const STABLE_SECONDS = 5;
+const FAREWELL_SECONDS = 3;
+/** A start waits this long to learn of a wrong password, but not for a peer that does not answer. */
+const FIRST_ATTEMPT_SECONDS = 5;
+
+/** Keeps a connection up. Only a refusal before the first success is fatal, since that is a mistake in the options. */
+export class Connection<S extends Session> {
+  readonly #peer: Peer<S>;
+  readonly #context: Context;
+  readonly #closed = sharedController();
+  readonly #change = new Change();
+  #current: (Attempt & { session: S }) | undefined;
+  #attempt: Attempt | undefined;
+  #attempts = 0;
+  #isStarted = false;
+  #isExpected = false;
+  #fatal: Error | undefined;
+
+  static async open<S extends Session>(peer: Peer<S>, context: Context): Promise<Connection<S>> {
+    const connection = new Connection(peer, context);
+    void connection.#keepUp();
+    const tried = connection.#change.until(() => connection.#attempts > 0);
+    await withTimeout(tried, FIRST_ATTEMPT_SECONDS).catch(() => context.notice(`still connecting to ${peer.name}`));
+    if (connection.#fatal) throw connection.#fatal;
+    connection.#isStarted = true;
+    return connection;
+  }
+
+  private constructor(peer: Peer<S>, context: Context) {
+    this.#peer = peer;
+    this.#context = context;
+  }
+
+  /** Waits for a live connection. */
+  async current(): Promise<Attempt & { session: S }> {
+    const isUp = (): boolean => this.#current?.signal.aborted === false;
+    const settled = this.#change.until(() => isUp() || this.#fatal !== undefined);
+    await unlessAborted(settled, this.#context.givenUp);
+    if (this.#fatal) throw this.#fatal;
+    return isUp() && this.#current ? this.#current : this.current();
+  }
+
+  /** The session, if the connection is up now. */
+  get session(): S | undefined {
+    return this.#current?.signal.aborted ? undefined : this.#current?.session;
+  }
+
+  async close(): Promise<void> {
+    const { session } = this;
+    this.#closed.abort();
+    if (session) await withTimeout(session.close(), FAREWELL_SECONDS).catch(() => {});
+    this.#attempt?.lose(new Error("closed"));
+  }
+
+  async #keepUp(): Promise<void> {
+    const { name, timeout, reconnect_after } = this.#peer;
+    let hasConnected = false;
+    for (let failures = 0; !this.#closed.signal.aborted; failures++) {
+      const over = sharedController();
+      const attempt: Attempt = { signal: over.signal, lose: (cause) => over.abort(cause) };
+      this.#attempt = attempt;
+      let trouble = `cannot connect to ${name}`;
+      try {
+        const session = await withTimeout(unlessAborted(this.#peer.connect(attempt), over.signal), timeout);
+        if (this.#isExpected) this.#context.notice(`connected to ${name}`);
+        hasConnected = true;
+        trouble = `lost the connection to ${name}`;
+        this.#current = { ...attempt, session };
+        this.#tried();
+        const connectedAt = performance.now();
+        await aborted(over.signal);
+        if (performance.now() - connectedAt > STABLE_SECONDS * 1000) failures = 0;
+      } catch (cause) {
+        over.abort(cause);
+      }
+      if (this.#closed.signal.aborted) return;
+      const cause: unknown = over.signal.reason;
+      if (!hasConnected && (cause instanceof Refusal || isCertificateError(cause))) {
+        this.#fatal = new Error(`${trouble}: ${explain(cause)}`, { cause });
+        if (this.#isStarted) this.#context.crash(this.#fatal);
+        this.#tried();
+        return;
+      }
+      // After a refused event the broker itself is well.
+      if (cause instanceof Refusal && this.#current?.signal === over.signal) failures = 0;
+      const seconds = backOff(reconnect_after, failures);
+      this.#context.notice(`${trouble}: ${explain(cause)}; retrying in ${seconds.toFixed(1)} s`);
+      this.#isExpected = true;
+      this.#tried();
+      await pause(seconds, this.#closed.signal);
+    }
+  }
+
+  #tried(): void {
+    this.#attempts++;
+    this.#change.announce();
+  }
+}

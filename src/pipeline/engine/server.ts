@@ -1,0 +1,119 @@
+import { constants } from "node:os";
+import { within } from "../usage.js";
+import { aborted, sharedController, unlessAborted, withTimeout } from "../waiting.js";
+import { Assembly, type LoadedPlan } from "./assembly.js";
+import { ReaderGone } from "./output-stage.js";
+import { type PipelineStats, Reporter } from "./reporter.js";
+
+/** A running pipeline. */
+export interface LogServer {
+  /** Resolves once the inputs have ended and all is delivered and closed. Rejects if the pipeline failed. */
+  readonly done: Promise<PipelineStats>;
+  /** Stops the inputs, delivers what was read, and returns `done`. */
+  stop(): Promise<PipelineStats>;
+  /** The counts so far. */
+  stats(): PipelineStats;
+}
+
+export const DRAIN_SECONDS = 30;
+/** How much longer than the drain the error output may take, and a component to close. */
+const GRACE_SECONDS = 5;
+const CLOSE_SECONDS = 30;
+
+export class Server implements LogServer {
+  /** Resolves when every part is open. */
+  readonly ready: Promise<void>;
+  readonly done: Promise<PipelineStats>;
+  readonly #reporter = new Reporter();
+  readonly #stopping = sharedController();
+  readonly #givenUp = sharedController();
+  readonly #errorsGivenUp = sharedController();
+  readonly #drainSeconds: number;
+  readonly #startedAt = performance.now();
+  readonly #timers: NodeJS.Timeout[] = [];
+  #failure: { error: unknown } | undefined;
+  #endedAt: number | undefined;
+
+  constructor(plan: LoadedPlan, drainSeconds: number) {
+    this.#drainSeconds = drainSeconds;
+    const assembly = new Assembly(plan, {
+      reporter: this.#reporter,
+      stopping: this.#stopping.signal,
+      givenUp: this.#givenUp.signal,
+      errorsGivenUp: this.#errorsGivenUp.signal,
+      crash: (error) => this.#crash(error),
+    });
+    const opening = unlessAborted(assembly.open(), this.#givenUp.signal);
+    this.done = this.#run(assembly, opening);
+    // A failed start is told only once everything is closed again.
+    this.ready = opening.catch(async () => void (await this.done));
+    this.ready.catch(() => {});
+  }
+
+  get wasStopped(): boolean {
+    return this.#stopping.signal.aborted;
+  }
+
+  stats(): PipelineStats {
+    return { ...this.#reporter.counts, seconds: ((this.#endedAt ?? performance.now()) - this.#startedAt) / 1000 };
+  }
+
+  stop(): Promise<PipelineStats> {
+    this.#drain(undefined);
+    return this.done;
+  }
+
+  /** The first SIGTERM or SIGINT drains, the second gives up, and the third ends the process. */
+  handleSignals(): void {
+    const onSignal = (name: "SIGTERM" | "SIGINT"): void => {
+      if (this.#givenUp.signal.aborted) process.exit(128 + constants.signals[name]);
+      if (this.wasStopped) this.#giveUp("not delivered before a second signal");
+      else void this.stop();
+    };
+    process.on("SIGTERM", onSignal).on("SIGINT", onSignal);
+    const release = (): void => void process.off("SIGTERM", onSignal).off("SIGINT", onSignal);
+    this.done.then(release, release);
+  }
+
+  async #run(assembly: Assembly, opening: Promise<void>): Promise<PipelineStats> {
+    // An input that only waits to be called holds no handle of its own.
+    this.#timers.push(setInterval(() => {}, 2 ** 30));
+    try {
+      await opening;
+      const runs = assembly.sources.map(({ label, source }) =>
+        source.run().catch((error) => this.#crash(within(label, error))),
+      );
+      await Promise.race([Promise.all(runs), aborted(this.#givenUp.signal)]);
+    } catch (error) {
+      this.#crash(error);
+    }
+    for (const { idle } of assembly.sources) await idle();
+    await assembly.close((work) => withTimeout(work, this.#givenUp.signal.aborted ? GRACE_SECONDS : CLOSE_SECONDS));
+    for (const timer of this.#timers) clearTimeout(timer);
+    this.#endedAt = performance.now();
+    if (this.#failure) throw this.#failure.error;
+    return this.stats();
+  }
+
+  #crash(error: unknown): void {
+    const cause = error instanceof Error ? error.cause : undefined;
+    if (!(cause instanceof ReaderGone)) this.#failure ??= { error };
+    this.#drain(cause instanceof ReaderGone ? cause : undefined);
+  }
+
+  #drain(reason: ReaderGone | undefined): void {
+    if (this.wasStopped || this.#endedAt !== undefined) return;
+    this.#stopping.abort(reason);
+    this.#later(this.#drainSeconds, () => this.#giveUp(`not delivered within ${this.#drainSeconds} s of the stop`));
+  }
+
+  #giveUp(cause: string): void {
+    this.#failure ??= { error: new Error(`gave up draining: events ${cause} went to the error output`) };
+    this.#givenUp.abort(new Error(cause));
+    this.#later(GRACE_SECONDS, () => this.#errorsGivenUp.abort(new Error(cause)));
+  }
+
+  #later(seconds: number, action: () => void): void {
+    this.#timers.push(setTimeout(action, seconds * 1000));
+  }
+}

@@ -1,0 +1,67 @@
+/** An object with fields: not a list, and not bytes. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Uint8Array);
+}
+
+const MAY_OVERFLOW = /[:,[]\s*-?\d{16}|\d[eE]\+?\d{3}/;
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(\.\d+)?([eE][+-]?\d+)?/g;
+/** Turning digits into a `bigint` and back takes more than linear time. */
+const MAX_DIGITS = 4096;
+
+/** Stands before a long integer while it travels as a string. Data cannot forge it, since it is never written out. */
+const MARK = `bigint${Math.random().toString(36).slice(2)}${Math.random().toString(36).slice(2)}:`;
+const MARKED = new RegExp(`"${MARK}(-?\\d+)"`, "g");
+
+/** `JSON.parse`, except that an integer beyond 2^53 becomes a `bigint`. */
+export function parseJson(text: string): unknown {
+  const value: unknown = JSON.parse(text);
+  if (!MAY_OVERFLOW.test(text)) return value;
+  const marked = text.replace(STRING_OR_NUMBER, (token, fraction?: string, exponent?: string) => {
+    if (token[0] === '"') return token;
+    if (fraction === undefined && exponent === undefined) {
+      if (token.length > MAX_DIGITS) throw new RangeError(`an integer has more than ${MAX_DIGITS} digits`);
+      return Number.isSafeInteger(Number(token)) ? token : `"${MARK}${token}"`;
+    }
+    if (!Number.isFinite(Number(token))) throw new RangeError(`the number ${token.slice(0, 40)} is out of range`);
+    return token;
+  });
+  return marked.length === text.length ? value : revive(JSON.parse(marked));
+}
+
+function revive(value: unknown): unknown {
+  if (typeof value === "string") return value.startsWith(MARK) ? BigInt(value.slice(MARK.length)) : value;
+  if (typeof value !== "object" || value === null) return value;
+  const fields = value as Record<string, unknown>;
+  for (const name of Object.keys(fields)) fields[name] = revive(fields[name]);
+  return value;
+}
+
+/** True if `JSON.stringify` would refuse the value or empty part of it. Very deep values are left to it as well. */
+function needsReplacer(value: unknown, depth: number): boolean {
+  if (typeof value !== "object" || value === null) return typeof value === "bigint";
+  if (depth > 16) return true;
+  if (Array.isArray(value)) return value.some((item) => needsReplacer(item, depth + 1));
+  if (Object.getPrototypeOf(value) !== Object.prototype) return true;
+  for (const name in value) {
+    const item = (value as Record<string, unknown>)[name];
+    if (typeof item !== "string" && needsReplacer(item, depth + 1)) return true;
+  }
+  return false;
+}
+
+function replace(_name: string, value: unknown): unknown {
+  if (typeof value === "bigint") return MARK + value;
+  if (value instanceof Set || value instanceof Uint8Array) return [...value];
+  if (value instanceof Error) return { ...value, name: value.name, message: value.message, stack: value.stack };
+  if (!(value instanceof Map)) return value;
+  return [...value.keys()].every((key) => typeof key === "string") ? Object.fromEntries(value) : [...value];
+}
+
+/** `JSON.stringify`, except that a `bigint` keeps its digits, and a `Map`, `Set` or `Error` its contents. */
+export function stringifyJson(value: unknown, indent?: number): string {
+  const text: string | undefined = needsReplacer(value, 0)
+    ? JSON.stringify(value, replace, indent)?.replace(MARKED, "$1")
+    : JSON.stringify(value, undefined, indent);
+  if (text === undefined) throw new TypeError(`JSON cannot hold a value of type ${typeof value}`);
+  return text;
+}

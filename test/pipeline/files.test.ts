@@ -1,0 +1,90 @@
+import { appendFileSync, existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { hostname } from "node:os";
+import { join } from "node:path";
+import { PassThrough } from "node:stream";
+import { expect, test } from "vitest";
+import { DECODE, eventually, numbered, pipe, piped, scratchFolder, toLines } from "./support.js";
+
+function scratchFile(content) {
+  const filename = join(scratchFolder(), "log");
+  writeFileSync(filename, content);
+  return filename;
+}
+
+test("FileTail follows rotation and truncation, and misses no line", async () => {
+  const filename = scratchFile("one\n");
+  const { server, events } = await pipe({ class: "FileTail", filename, raw: 1 });
+  const arrived = (line) => eventually(() => expect(events).toContain(line));
+  await arrived("one");
+  appendFileSync(filename, "two\n");
+  renameSync(filename, `${filename}.1`);
+  writeFileSync(filename, "three\n");
+  await arrived("three");
+  appendFileSync(`${filename}.1`, "late\n");
+  await arrived("late");
+  writeFileSync(filename, "truncated, and longer than before\n");
+  await arrived("truncated, and longer than before");
+  appendFileSync(filename, "no newline");
+  await server.stop();
+  expect(events).toEqual(["one", "two", "three", "late", "truncated, and longer than before", "no newline"]);
+});
+
+test.each([
+  ["tail", "utf8", 10],
+  ["tail", "utf16le", 10],
+  ["end", "utf8", 0],
+  ["start", "utf8", 9000],
+])("FileTail from %s in %s gives true line numbers", async (from, encoding, count) => {
+  const filename = scratchFile(Buffer.from(`\ufeff${toLines(numbered(9000))}`, encoding));
+  const { events, errors } = await pipe({ class: "FileTail", filename, raw: true, from }, [DECODE]);
+  appendFileSync(filename, "{bad\n", encoding);
+  await eventually(() => expect(errors).toMatchObject([{ line: 9001, packed_data: "{bad" }]));
+  expect(events).toEqual(numbered(count, 9000 - count));
+});
+
+test("FileTail wraps lines as the Perl tool does, and needs a file", async () => {
+  const filename = scratchFile("hello\r\n");
+  const { server, events } = await pipe({ class: "FileTail", filename }, [DECODE]);
+  await server.stop();
+  const epochtime = expect.any(Number);
+  expect(events).toEqual([{ filename, message: "hello", hostname: hostname(), epochtime, type: "log_line" }]);
+  await expect(pipe({ class: "FileTail", filename: `${filename}x` })).rejects.toThrow(/cannot read .*no such file/);
+  await expect(pipe({ class: "FileTail", filename: scratchFolder() })).rejects.toThrow(/not a regular file/);
+});
+
+test("File appends or replaces, and reports bytes that are not text", async () => {
+  const filename = scratchFile("old\n");
+  const { errors } = await piped(["text", Buffer.of(0xe9), { n: 1n }], [], { class: "File", filename, fsync: true });
+  expect(readFileSync(filename, "utf8")).toBe('old\ntext\n{"n":1}\n');
+  expect(errors).toMatchObject([{ line: 2, packed_base64: "6Q==" }]);
+  await piped(["new"], [], { class: "File", filename, append: 0 });
+  expect(readFileSync(filename, "utf8")).toBe("new\n");
+});
+
+test("File moves to a new file after rotation", async () => {
+  const filename = scratchFile("");
+  let emit;
+  const input = (context) => {
+    emit = context.emit;
+  };
+  const { server } = await pipe({ class: input }, [], { class: "File", filename });
+  renameSync(filename, `${filename}.1`);
+  await eventually(async () => expect((await emit("x")) && existsSync(filename)).toBe(true));
+  const { written } = await server.stop();
+  expect(readFileSync(`${filename}.1`, "utf8") + readFileSync(filename, "utf8")).toBe("x\n".repeat(written));
+});
+
+test.runIf(existsSync("/dev/full"))(
+  "a full disk stops the pipeline, and the events go to the error output",
+  async () => {
+    const { server, errors } = await pipe(["a", "b"], [], { class: "File", filename: "/dev/full" });
+    await expect(server.done).rejects.toThrow(/no space left/);
+    expect(errors.map((error) => error.packed_data)).toEqual(["a", "b"]);
+  },
+);
+
+test("IO::Handle writes to a stream", async () => {
+  const fh = new PassThrough();
+  await piped(["a", "b"], [], { class: "IO::Handle", fh, append: ";" });
+  expect(String(fh.read())).toBe("a;b;");
+});
