@@ -1,2 +1,3 @@
 // What `aemp` exports for typed ports.
-export type { Port } from "./types/ports.js";
+export type { Handlers, Port, Protocol, ProtocolOf } from "./types/protocol.js";
+export { validated } from "./validated.js";
