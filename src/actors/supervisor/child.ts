@@ -1,0 +1,104 @@
+import { after, type Guard } from "../../api/index.js";
+import type { Run } from "./run.js";
+import type { ChildInfo, ChildSpec, Restart, RestartOptions, Strategy } from "./settings.js";
+
+const DEFAULTS = { maxRestarts: 3, withinSeconds: 5, backoffSeconds: 0.1, maxBackoffSeconds: 10 };
+
+/** One place in a supervisor's list, across restarts. */
+export class Child {
+  readonly spec: ChildSpec;
+  readonly restart: Restart;
+  run: Run | undefined;
+  /** What follows the present run, or stands in place of one. */
+  next: "start" | "end" | "remove" = "start";
+  /** Whether the present run is to be stopped when its turn comes. */
+  doomed = false;
+  /** Whether `start` has ever given a port. Later children wait for that. */
+  hasStarted = false;
+  starts = 0;
+  backoff: Guard | undefined;
+  /** The reply port of the call that added it, until its first start. */
+  adder: string | undefined;
+  readonly removers: string[] = [];
+  private failuresInARow = 0;
+  private probation: Guard | undefined;
+
+  constructor(spec: ChildSpec) {
+    this.spec = { ...spec };
+    this.restart = spec.restart ?? "permanent";
+  }
+
+  get info(): ChildInfo {
+    return {
+      name: this.spec.name,
+      port: this.run?.port ?? null,
+      status: this.run?.status ?? (this.next === "start" ? "waiting" : "ended"),
+      restart: this.restart,
+      restarts: Math.max(0, this.starts - 1),
+    };
+  }
+
+  restartsAfter(reason: unknown[]): boolean {
+    return this.restart === "permanent" || (this.restart === "transient" && reason.length > 0);
+  }
+
+  /** Begins the wait before a restart, and returns its length. */
+  backOff(options: RestartOptions, over: () => void): number {
+    const first = options.backoffSeconds ?? DEFAULTS.backoffSeconds;
+    const longest = options.maxBackoffSeconds ?? Math.max(first, DEFAULTS.maxBackoffSeconds);
+    // The exponent is capped because 0 times Infinity is not a number.
+    const seconds = Math.min(first * 2 ** Math.min(this.failuresInARow++, 64), longest);
+    this.cancelTimers();
+    this.backoff = after(seconds, () => {
+      this.backoff = undefined;
+      over();
+    });
+    return seconds;
+  }
+
+  /** Forgets the child's failures if it stays up. */
+  beginProbation(options: RestartOptions): void {
+    this.cancelTimers();
+    if (this.failuresInARow === 0) return;
+    this.probation = after(options.withinSeconds ?? DEFAULTS.withinSeconds, () => {
+      this.failuresInARow = 0;
+    });
+  }
+
+  cancelTimers(): void {
+    this.probation?.cancel();
+    this.backoff?.cancel();
+    this.backoff = undefined;
+  }
+}
+
+/** The restarts of the last `withinSeconds`. Each is a timer, since `after` is the only clock that the simulator runs. */
+export class Budget {
+  private readonly recent = new Set<Guard>();
+  private readonly options: RestartOptions;
+
+  constructor(options: RestartOptions) {
+    this.options = options;
+  }
+
+  /** Whether one more restart is allowed. If so, it is counted. */
+  spend(): boolean {
+    const { maxRestarts = DEFAULTS.maxRestarts, withinSeconds = DEFAULTS.withinSeconds } = this.options;
+    if (maxRestarts === Infinity) return true;
+    if (this.recent.size >= maxRestarts) return false;
+    const expiry: Guard = after(withinSeconds, () => this.recent.delete(expiry));
+    this.recent.add(expiry);
+    return true;
+  }
+
+  cancel(): void {
+    for (const expiry of this.recent) expiry.cancel();
+  }
+}
+
+/** The siblings that restart with `failed`. */
+export function companions(strategy: Strategy, children: readonly Child[], failed: Child): Child[] {
+  if (strategy === "one_for_one") return [];
+  const from = strategy === "one_for_all" ? 0 : children.indexOf(failed);
+  return children.slice(from).filter((child) => child !== failed);
+}

@@ -1,0 +1,63 @@
+// Each node that has supervisors lists them in one well-known port.
+import { calWith, type Node, nodeOf, snd } from "../../api/index.js";
+import { logError } from "../home.js";
+
+const NAME = "aemp.supervisors";
+
+/** A supervisor's entry, which outlasts its port until its children have stopped. */
+export interface Progress {
+  readonly started: Promise<void>;
+  readonly stopped: Promise<void>;
+}
+
+export function directoryOf(portOrNode: string): string {
+  return `${nodeOf(portOrNode)}#${NAME}`;
+}
+
+export function enlist(node: Node, supervisor: string, progress: Progress): void {
+  const candidate = node.port();
+  try {
+    node.reg(candidate, NAME);
+    serve(node, candidate);
+  } catch {
+    // The name is taken: this node has its directory already.
+    node.kil(candidate);
+  }
+  node.snd(directoryOf(supervisor), "add", supervisor, progress);
+}
+
+/**
+ * If `id` is a supervisor, waits until its children have started or stopped. A child of unknown kind cannot be asked
+ * itself, because a message that it does not expect would kill it. Never rejects.
+ */
+export async function subtreeHas(stage: keyof Progress, id: string): Promise<void> {
+  await calWith({ timeout: Infinity }, directoryOf(id), stage, id).catch(() => {});
+}
+
+function serve(node: Node, directory: string): void {
+  const entries = new Map<string, Progress>();
+  const answerWhen = (stage: keyof Progress) => async (id: string, reply: string) => {
+    await entries.get(id)?.[stage];
+    snd(reply);
+  };
+  // No request may kill the directory, since nothing could fill it again.
+  const handlers = {
+    async add(id: string, progress: Progress) {
+      if (!(progress.stopped instanceof Promise)) throw new TypeError("only supervise can add an entry");
+      entries.set(id, progress);
+      await progress.stopped;
+      entries.delete(id);
+    },
+    list: async (reply: string) => snd(reply, [...entries.keys()]),
+    started: answerWhen("started"),
+    stopped: answerWhen("stopped"),
+  };
+  node.rcv(directory, async (tag: keyof typeof handlers, first: string, second: string & Progress) => {
+    try {
+      if (!Object.hasOwn(handlers, tag)) throw new TypeError('its tag is unknown; call it with "list"');
+      await handlers[tag](first, second);
+    } catch (error) {
+      logError(`${NAME} could not act on a message: ${(error as Error).message}`);
+    }
+  });
+}

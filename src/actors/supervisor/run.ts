@@ -1,0 +1,107 @@
+import { after, type Guard, kil, link, mon, port, snd } from "../../api/index.js";
+import { aPort } from "../check.js";
+import { isLocal } from "../home.js";
+import { subtreeHas } from "./directory.js";
+import type { ChildSpec } from "./settings.js";
+
+const START_SECONDS = 30;
+const STOP_SECONDS = 5;
+
+export interface RunListener {
+  started(port: string): void;
+  /** The child has died or failed to start, unasked. */
+  exited(reason: unknown[], port: string | undefined): void;
+  /** Nothing of the run is left, or it is past waiting for. Always comes last. */
+  gone(): void;
+}
+
+/**
+ * One life of one child, from the call of `start` to the confirmation of its death.
+ *
+ * `start` runs as a port of its own, the keeper, which is linked to the child. The link makes the child's node kill it
+ * when this node is lost. It ends at the keeper because a link to the supervisor would kill that with each child.
+ */
+export class Run {
+  port: string | undefined;
+  status: "starting" | "running" | "stopping" = "starting";
+  private readonly spec: ChildSpec;
+  private readonly listener: RunListener;
+  private readonly keeper: string;
+  private readonly aborter = new AbortController();
+  private readonly keeperWatch: Guard;
+  private childWatch: Guard | undefined;
+  private deadline: Guard | undefined;
+
+  constructor(spec: ChildSpec, listener: RunListener) {
+    this.spec = spec;
+    this.listener = listener;
+    this.keeper = port(() => this.start());
+    this.keeperWatch = mon(this.keeper, (...reason) => this.keeperDied(reason));
+    snd(this.keeper);
+  }
+
+  stop(): void {
+    if (!this.beginStopping()) return;
+    if (this.port === undefined) {
+      queueMicrotask(() => this.listener.gone());
+      return;
+    }
+    this.deadline = after(this.spec.stopSeconds ?? STOP_SECONDS, () => {
+      this.childWatch?.cancel();
+      this.listener.gone();
+    });
+  }
+
+  private start(): void | Promise<void> {
+    if (this.status !== "starting") return;
+    const result = this.spec.start({ signal: this.aborter.signal });
+    // A port is watched in the step that made it, so its real reason is seen however soon it dies.
+    if (typeof result === "string") return this.adopt(result);
+    const seconds = this.spec.startSeconds ?? START_SECONDS;
+    this.deadline = after(seconds, () => kil(this.keeper, "start_timeout", seconds));
+    return Promise.resolve(result).then((child) => this.adopt(child));
+  }
+
+  private adopt(child: string): void | Promise<void> {
+    aPort(`what the start of ${JSON.stringify(this.spec.name)} returns`, child);
+    if (this.status !== "starting") return kil(child, "shutdown");
+    this.deadline?.cancel();
+    this.port = child;
+    this.childWatch = mon(child, (...reason) => this.childDied(child, reason));
+    link(child);
+    if (!isLocal(child)) return this.run(child);
+    return subtreeHas("started", child).then(() => this.run(child));
+  }
+
+  private run(child: string): void {
+    if (this.status !== "starting") return;
+    this.status = "running";
+    this.listener.started(child);
+  }
+
+  private keeperDied(reason: unknown[]): void {
+    this.stop();
+    this.listener.exited(reason, this.port);
+  }
+
+  private async childDied(child: string, reason: unknown[]): Promise<void> {
+    const lost = reason[0] === "transport_error" && !isLocal(child);
+    // A child that is only out of reach is sent a kill too, in case its node never heard of the link.
+    if (!lost) this.port = undefined;
+    if (this.beginStopping()) this.listener.exited(reason, child);
+    this.deadline?.cancel();
+    if (!lost) await subtreeHas("stopped", child);
+    this.listener.gone();
+  }
+
+  private beginStopping(): boolean {
+    if (this.status === "stopping") return false;
+    this.status = "stopping";
+    this.deadline?.cancel();
+    this.keeperWatch.cancel();
+    if (this.port !== undefined) kil(this.port, "shutdown");
+    kil(this.keeper, "shutdown");
+    this.aborter.abort();
+    return true;
+  }
+}
