@@ -1,0 +1,209 @@
+import { checkSeconds, describeValue } from "../api/arguments.js";
+import { expectOtherNodes } from "../api/default-node.js";
+import type { Node } from "../api/types/node.js";
+import type { NodeOptions } from "../node/config/options.js";
+import { Chance } from "./chance.js";
+import { Host, type Incarnation, type World } from "./host.js";
+import { HostNames } from "./names.js";
+import { VirtualNetwork } from "./network.js";
+import type { Simulation, SimulationOptions } from "./simulation.js";
+import { Timeline } from "./timeline.js";
+import { Trace } from "./trace.js";
+import { Weather } from "./weather.js";
+
+const SETTLE_SECONDS = 600;
+const TRACE_LINES = 10_000;
+
+type Group = Node | readonly Node[];
+
+/** A simulation. Its members beyond that interface are for this project's own checks. */
+export class Cluster implements Simulation {
+  readonly seed: number;
+  readonly world: World;
+  readonly weather: Weather;
+  private readonly userChance: Chance;
+  private readonly hosts: Host[] = [];
+  private readonly incarnations = new WeakMap<Node, Incarnation>();
+  /** Counts each node's freezes, so that the end of an earlier one does not end a later one. */
+  private readonly freezes = new WeakMap<Node, number>();
+
+  constructor(options: SimulationOptions) {
+    const { seed = 1, traceLines = TRACE_LINES, ...unknown } = options;
+    for (const key in unknown) throw new TypeError(`simulate has no option "${key}": use seed or traceLines`);
+    checkWhole("the seed", seed, 0);
+    checkWhole("traceLines", traceLines, 0);
+    expectOtherNodes();
+    const chance = new Chance(seed);
+    const timeline = new Timeline();
+    this.seed = seed;
+    this.userChance = chance.fork();
+    this.weather = new Weather(timeline, chance.fork());
+    const network = new VirtualNetwork(this.weather);
+    this.world = { timeline, chance, network, names: new HostNames(), trace: new Trace(timeline, traceLines) };
+  }
+
+  get now(): number {
+    return this.world.timeline.now;
+  }
+
+  async node(options: NodeOptions = {}): Promise<Node> {
+    const host = new Host(this.world, options);
+    this.hosts.push(host);
+    return this.boot(host);
+  }
+
+  async run(seconds: number): Promise<void> {
+    checkFinite("the time to run", seconds);
+    const { timeline } = this.world;
+    await timeline.runUntil(new Promise<void>((resolve) => timeline.after(seconds, resolve)));
+  }
+
+  async settle<Result>(promise: PromiseLike<Result>, seconds = SETTLE_SECONDS): Promise<Result> {
+    if (typeof promise?.then !== "function") {
+      throw new TypeError(`settle needs a promise, such as node.cal(...), but got ${describeValue(promise)}`);
+    }
+    checkFinite("the time limit of settle", seconds);
+    const { timeline } = this.world;
+    return timeline.runUntil(
+      new Promise<Result>((resolve, reject) => {
+        const limit = timeline.after(seconds, () => {
+          const hint = "it must wait only for simulated nodes that are running, and not for real timers or I/O";
+          reject(new Error(`the promise did not settle in ${seconds} virtual seconds (seed ${this.seed}); ${hint}`));
+        });
+        const stop = (): void => {
+          limit.action = undefined;
+        };
+        promise.then(resolve, reject).then(stop);
+      }),
+    );
+  }
+
+  partition(...groups: Group[]): void {
+    if (groups.length < 2) throw new TypeError("partition needs two or more groups, as in partition([a], [b, c])");
+    const sides = groups.map((group) => this.hostsOf(group));
+    const twice = sides.flat().find((host, at, all) => all.indexOf(host) !== at);
+    if (twice !== undefined) throw new Error(`${twice.label} is named twice in one partition`);
+    for (const side of sides) for (const other of sides) if (other !== side) block(side, other);
+    this.note(`partition ${sides.map(labelsOf).join(" | ")}`);
+  }
+
+  drop(from: Group, to: Group): void {
+    const [senders, receivers] = [this.hostsOf(from), this.hostsOf(to)];
+    block(senders, receivers);
+    this.note(`drop ${labelsOf(senders)} -> ${labelsOf(receivers)}`);
+  }
+
+  heal(): void {
+    for (const host of this.hosts) host.cutOffFrom.clear();
+    this.weather.improved();
+    this.note("heal");
+  }
+
+  cut(one: Node, other: Node): void {
+    const [near, far] = [this.incarnationOf(one).host, this.incarnationOf(other).host];
+    this.world.network.cut(near, far);
+    this.note(`cut ${near.label} | ${far.label}`);
+  }
+
+  crash(node: Node, { silent = false }: { silent?: boolean | undefined } = {}): void {
+    const { host, life } = this.incarnationOf(node);
+    if (life.state === "crashed") return;
+    this.world.trace.add(host.label, silent ? "loses power" : "crashes");
+    host.crash(silent);
+  }
+
+  async restart(node: Node): Promise<Node> {
+    const { host } = this.incarnationOf(node);
+    if (host.life?.state !== "crashed") this.world.trace.add(host.label, "crashes");
+    host.crash(false);
+    return this.boot(host);
+  }
+
+  freeze(node: Node, seconds = Infinity): void {
+    checkSeconds("the length of a freeze", seconds);
+    const { host, life } = this.incarnationOf(node);
+    if (life.state === "crashed") return;
+    const count = (this.freezes.get(node) ?? 0) + 1;
+    this.freezes.set(node, count);
+    life.freeze();
+    this.world.trace.add(host.label, "freezes");
+    if (seconds === Infinity) return;
+    this.world.timeline.after(seconds, () => this.freezes.get(node) === count && this.thaw(node));
+  }
+
+  thaw(node: Node): void {
+    const { host, life } = this.incarnationOf(node);
+    if (life.state === "frozen") this.world.trace.add(host.label, "thaws");
+    life.thaw();
+  }
+
+  latency(least: number, most = least): void {
+    checkFinite("the least latency", least);
+    checkFinite("the most latency", most);
+    if (most < least) throw new RangeError(`latency takes the least first, but got ${least}, then ${most}`);
+    this.weather.leastLatencySeconds = least;
+    this.weather.mostLatencySeconds = most;
+    this.note(`latency ${least} to ${most} s`);
+  }
+
+  split(mostBytes: number): void {
+    checkWhole("the size of a piece", mostBytes, 1);
+    this.weather.mostPieceBytes = mostBytes;
+    this.note(`split into pieces of up to ${mostBytes} bytes`);
+  }
+
+  dns(name: string, ...addresses: string[]): void {
+    if (typeof name !== "string") throw new TypeError(`dns needs a host name, but got ${describeValue(name)}`);
+    this.world.names.set(name, addresses);
+    this.note(`dns ${name} is ${addresses.join(" ") || "gone"}`);
+  }
+
+  random(): number {
+    return this.userChance.fraction();
+  }
+
+  note(text: string): void {
+    this.world.trace.add("-", String(text));
+  }
+
+  trace(): string {
+    return this.world.trace.toString();
+  }
+
+  incarnationOf(node: Node): Incarnation {
+    const incarnation = this.incarnations.get(node);
+    if (incarnation !== undefined) return incarnation;
+    throw new TypeError(`expected a node that this simulation's node() gave, but got ${describeValue(node)}`);
+  }
+
+  private async boot(host: Host): Promise<Node> {
+    const hadPower = host.powered;
+    const incarnation = await host.boot();
+    this.incarnations.set(incarnation.node, incarnation);
+    if (!hadPower) this.weather.improved();
+    return incarnation.node;
+  }
+
+  private hostsOf(group: Group): Host[] {
+    return [group].flat().map((node) => this.incarnationOf(node).host);
+  }
+}
+
+function block(senders: Host[], receivers: Host[]): void {
+  for (const sender of senders)
+    for (const receiver of receivers) if (receiver !== sender) sender.cutOffFrom.add(receiver);
+}
+
+function labelsOf(hosts: Host[]): string {
+  return hosts.map(({ label }) => label).join(" ");
+}
+
+function checkFinite(what: string, seconds: unknown): void {
+  checkSeconds(what, seconds);
+  if (seconds === Infinity) throw new RangeError(`${what} must be finite`);
+}
+
+function checkWhole(what: string, value: unknown, least: number): void {
+  if (Number.isSafeInteger(value) && (value as number) >= least) return;
+  throw new TypeError(`${what} must be a whole number, ${least} or more, but is ${describeValue(value)}`);
+}

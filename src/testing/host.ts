@@ -1,0 +1,124 @@
+import { type Assembled, context } from "../api/process-state.js";
+import { startOn } from "../api/start.js";
+import type { Logger } from "../kernel/logger.js";
+import type { LocalPort } from "../kernel/port.js";
+import { checkOptions, type NodeOptions, type Settings, withDefaults } from "../node/config/options.js";
+import { checkNoderef } from "../node/noderef.js";
+import type { Resolver } from "../node/resolve.js";
+import type { Runtime } from "../node/runtime.js";
+import type { Chance } from "./chance.js";
+import { MOST_REAL_LOAD_SECONDS, virtualFunctionFinder } from "./functions.js";
+import { Life } from "./life.js";
+import type { HostNames } from "./names.js";
+import type { VirtualNetwork } from "./network.js";
+import type { Timeline } from "./timeline.js";
+import type { Trace } from "./trace.js";
+import { Machine } from "./weather.js";
+
+const SECRET = "simulated";
+const LEVELS = ["debug", "info", "warn", "error"] as const;
+
+/** What all the nodes of a simulation share. */
+export interface World {
+  readonly timeline: Timeline;
+  readonly chance: Chance;
+  readonly network: VirtualNetwork;
+  readonly names: HostNames;
+  readonly trace: Trace;
+}
+
+/** One run of a node. */
+export interface Incarnation extends Assembled {
+  readonly host: Host;
+  readonly life: Life;
+}
+
+/** A machine that runs one node, and runs it again with the same options after a crash. */
+export class Host extends Machine {
+  private readonly world: World;
+  private readonly settings: Settings;
+  private readonly resolve: Resolver;
+  private runtime: Runtime | undefined;
+
+  constructor(world: World, options: NodeOptions) {
+    super(String(checkOptions(options).noderef ?? ""));
+    if (options.nats?.length) throw new Error('a simulated node cannot use NATS: leave out the option "nats"');
+    if (options.profile !== undefined) {
+      throw new Error('a simulated node reads no configuration file: give its options instead of "profile"');
+    }
+    checkNoderef(this.label);
+    this.world = world;
+    this.resolve = world.names.resolverFor(world.names.settle(this.label));
+    this.settings = withDefaults({
+      ...options,
+      bind: undefined,
+      secret: options.secret ?? SECRET,
+      tls: options.tls ?? (options.cert === undefined ? "off" : "prefer"),
+      logger: this.tracingLogger(options.logger),
+    });
+    if (this.settings.tls !== "off") world.timeline.leisurely = true;
+  }
+
+  async boot(): Promise<Incarnation> {
+    const { timeline, chance, network, trace } = this.world;
+    const life = new Life(timeline, chance.fork());
+    this.life = life;
+    this.powered = true;
+    const starting = context.run(undefined, () =>
+      startOn(this.settings, {
+        clock: life,
+        random: chance.fork(),
+        context,
+        network: network.seenFrom(this, life),
+        resolve: this.resolve,
+        findFunction: virtualFunctionFinder(this.settings, timeline, life),
+      }),
+    );
+    timeline.holdFor(starting, MOST_REAL_LOAD_SECONDS);
+    const assembled = await starting;
+    this.runtime = assembled.runtime;
+    this.label = assembled.runtime.core.noderef;
+    trace.add(this.label, "starts");
+    if (trace.limit > 0) this.tracePorts(assembled.runtime);
+    return { ...assembled, host: this, life };
+  }
+
+  crash(silently: boolean): void {
+    const { life, runtime } = this;
+    if (life === undefined || life.state === "crashed") return;
+    life.crash();
+    this.powered = !silently;
+    this.world.network.abandon(life, silently);
+    if (runtime === undefined) return;
+    // The crash may come from one of the node's own handlers, with more jobs to run behind it, and code outside the
+    // node may hold its psub callbacks. So the kernel stops, and the ports die with nobody told.
+    const { kernel } = runtime.core;
+    const stopped = (): void => {};
+    Object.assign(kernel, { runJob: stopped, deliver: stopped, callSafely: stopped, log: stopped });
+    for (const port of kernel.ports.values()) port.state = ["crashed"];
+  }
+
+  private tracingLogger(own: Logger | undefined): Logger {
+    const logger: Logger = {};
+    for (const level of LEVELS) {
+      logger[level] = (text) => {
+        this.world.trace.add(this.label, `${level}: ${text.split("\n", 1)[0]}`);
+        own?.[level]?.(text);
+      };
+    }
+    return logger;
+  }
+
+  private tracePorts({ core }: Runtime): void {
+    const { trace } = this.world;
+    const nameOf = (port: LocalPort): string => port.id.slice(core.noderef.length) || "the node port";
+    core.kernel.tap({
+      message: (port, message) => trace.add(core.noderef, `${nameOf(port)} gets`, message),
+      death: (port, reason) => {
+        if (reason.length === 0) trace.add(core.noderef, `${nameOf(port)} ends`);
+        // A stack says where the code is installed, which is no part of what happened.
+        else trace.add(core.noderef, `${nameOf(port)} dies`, reason[0] === "die" ? reason.slice(0, 2) : reason);
+      },
+    });
+  }
+}

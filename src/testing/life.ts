@@ -1,0 +1,108 @@
+import type { Clock, Timer } from "../kernel/clock.js";
+import type { Appointment } from "./agenda.js";
+import type { Chance } from "./chance.js";
+import type { Timeline } from "./timeline.js";
+
+/** 2030-01-01, the date on which every simulation starts. */
+const FIRST_EPOCH = 1_893_456_000;
+/** As with `setTimeout`. */
+const SHORTEST_TIMER_SECONDS = 0.001;
+const SHORTEST_TURN_SECONDS = 0.000_001;
+const CLOCK_READ_SECONDS = 0.000_1;
+/** Longer than a slice of the run queue. */
+const HICCUP_SECONDS = 0.005;
+const MOST_LEAD_SECONDS = 0.02;
+const settled = Promise.resolve();
+
+/** One run of one node's process: its clock, through which everything that happens to the node passes. */
+export class Life implements Clock {
+  state: "running" | "frozen" | "crashed" = "running";
+  /** How many timers are set. */
+  timers = 0;
+  /** How likely a read of the clock is to find that the node's code was slow. */
+  hiccups = 0;
+  /** How far the date is wrong. */
+  skewSeconds = 0;
+  private readonly timeline: Timeline;
+  private readonly chance: Chance;
+  private reading = 0;
+  private missed: (() => void)[] = [];
+
+  constructor(timeline: Timeline, chance: Chance) {
+    this.timeline = timeline;
+    this.chance = chance;
+  }
+
+  /**
+   * The run queue reads the clock as it works, so charging for each read makes work take time: the node's clock runs
+   * ahead, and its next turn waits for the rest of the world to catch up. Ports that never rest then cannot stop time.
+   */
+  now(): number {
+    const { now } = this.timeline;
+    const cost = this.hiccups > 0 && this.chance.happens(this.hiccups) ? HICCUP_SECONDS : CLOCK_READ_SECONDS;
+    const reading = Math.max(this.reading, now);
+    this.reading = Math.min(reading + cost, now + MOST_LEAD_SECONDS);
+    return reading;
+  }
+
+  epoch(): number {
+    return FIRST_EPOCH + this.skewSeconds + this.timeline.now;
+  }
+
+  after(seconds: number, callback: () => void): Timer {
+    let pending = true;
+    let appointment: Appointment | undefined;
+    const cancel = (): void => {
+      if (pending) this.timers--;
+      pending = false;
+      if (appointment !== undefined) appointment.action = undefined;
+    };
+    const fire = (): void => {
+      if (!pending) return;
+      cancel();
+      callback();
+    };
+    this.timers++;
+    if (seconds !== Infinity) appointment = this.schedule(Math.max(seconds, SHORTEST_TIMER_SECONDS), fire);
+    return { cancel, keepAlive: doNothing };
+  }
+
+  soon(callback: () => void): void {
+    void settled.then(() => this.run(callback));
+  }
+
+  endOfTick(callback: () => void): void {
+    void settled.then(() => process.nextTick(() => this.run(callback)));
+  }
+
+  nextTurn(callback: () => void): void {
+    this.schedule(Math.max(SHORTEST_TURN_SECONDS, this.reading - this.timeline.now), callback);
+  }
+
+  /** Calls back now, or after the thaw, or never. */
+  run(callback: () => void): void {
+    if (this.state === "running") callback();
+    else if (this.state === "frozen") this.missed.push(callback);
+  }
+
+  freeze(): void {
+    if (this.state === "running") this.state = "frozen";
+  }
+
+  thaw(): void {
+    if (this.state !== "frozen") return;
+    this.state = "running";
+    for (const callback of this.missed.splice(0)) this.schedule(0, callback);
+  }
+
+  crash(): void {
+    this.state = "crashed";
+    this.missed = [];
+  }
+
+  private schedule(seconds: number, callback: () => void): Appointment {
+    return this.timeline.after(seconds, () => this.run(callback));
+  }
+}
+
+function doNothing(): void {}

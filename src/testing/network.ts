@@ -1,0 +1,93 @@
+import { formatEndpoint } from "../node/noderef.js";
+import type { Accept, Listener, Network } from "../transport/carrier.js";
+import type { Life } from "./life.js";
+import { Socket, systemError } from "./socket.js";
+import type { Machine, Weather } from "./weather.js";
+
+const FIRST_FREE_PORT = 32768;
+
+/** An address stays its last listener's, so that a refusal has to cross the same partitions as an answer. */
+interface Address {
+  readonly machine: Machine;
+  listener: { readonly life: Life; readonly accept: Accept } | undefined;
+}
+
+/** Every listener and connection of one simulation. */
+export class VirtualNetwork {
+  readonly sockets = new Set<Socket>();
+  private readonly weather: Weather;
+  private readonly addresses = new Map<string, Address>();
+  private nextFreePort = FIRST_FREE_PORT;
+
+  constructor(weather: Weather) {
+    this.weather = weather;
+  }
+
+  /** The network as one process sees it. */
+  seenFrom(machine: Machine, life: Life): Network {
+    return {
+      connect: (host, port) => {
+        const socket = this.newSocket(machine, life);
+        this.weather.timeline.after(this.weather.latency(), () => this.reach(socket, formatEndpoint({ host, port })));
+        return socket;
+      },
+      listen: async (host, port, accept) => this.listen(machine, life, host, port || this.nextFreePort++, accept),
+    };
+  }
+
+  /** Closes what a crashed process had open. */
+  abandon(life: Life, silently: boolean): void {
+    for (const address of this.addresses.values()) if (address.listener?.life === life) address.listener = undefined;
+    for (const socket of [...this.sockets]) if (socket.life === life) socket.abandon(silently);
+  }
+
+  /** Resets every connection between two machines. */
+  cut(one: Machine, other: Machine): void {
+    for (const socket of this.sockets) {
+      const far = socket.far?.machine;
+      if ((socket.machine === one && far === other) || (socket.machine === other && far === one)) socket.sever();
+    }
+  }
+
+  private listen(machine: Machine, life: Life, host: string, port: number, accept: Accept): Listener {
+    const name = formatEndpoint({ host, port });
+    if (this.addresses.get(name)?.listener !== undefined) throw systemError("EADDRINUSE", `listen EADDRINUSE ${name}`);
+    const address: Address = { machine, listener: { life, accept } };
+    this.addresses.set(name, address);
+    return {
+      port,
+      close: () => {
+        address.listener = undefined;
+      },
+    };
+  }
+
+  private reach(socket: Socket, name: string): void {
+    const { weather } = this;
+    if (!socket.isOpen) return;
+    const address = this.addresses.get(name);
+    if (
+      address &&
+      !(weather.passes(socket.machine, address.machine) && weather.passes(address.machine, socket.machine))
+    ) {
+      weather.retryLater(() => this.reach(socket, name));
+    } else if (address?.listener === undefined) {
+      const refuse = (): void => void socket.destroy(systemError("ECONNREFUSED", `connect ECONNREFUSED ${name}`));
+      socket.life.after(weather.latency(), refuse);
+    } else {
+      const { life, accept } = address.listener;
+      const accepted = this.newSocket(address.machine, life);
+      accepted.join(socket);
+      socket.join(accepted);
+      // A frozen process's system still completes the connection.
+      life.run(() => accept(accepted, socket.machine.label));
+    }
+  }
+
+  private newSocket(machine: Machine, life: Life): Socket {
+    const socket = new Socket(this.weather, machine, life, (gone) => this.sockets.delete(gone));
+    if (life.state === "crashed") socket.abandon(true);
+    else this.sockets.add(socket);
+    return socket;
+  }
+}

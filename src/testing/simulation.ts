@@ -1,0 +1,55 @@
+import type { Node } from "../api/types/node.js";
+import type { NodeOptions } from "../node/config/options.js";
+
+/** How a simulation is set up. */
+export interface SimulationOptions {
+  /** A whole number, 0 or more, that fixes every choice. Default: 1. */
+  seed?: number | undefined;
+  /** How many of its latest lines the trace keeps. Default: 10,000. */
+  traceLines?: number | undefined;
+}
+
+/** A cluster in one process, on a virtual clock and a simulated network. Every duration is in virtual seconds. */
+export interface Simulation {
+  /** The seed that it was made with. */
+  readonly seed: number;
+  /** The time since it began. */
+  readonly now: number;
+
+  /** Starts a node on a machine of its own. With no noderef, it is a public node at a free address. */
+  node(options?: NodeOptions): Promise<Node>;
+  /** Lets time pass. It stands still except during this and `settle`. */
+  run(seconds: number): Promise<void>;
+  /** Lets time pass until the promise settles, and settles likewise. Rejects if that takes over `seconds` (600). */
+  settle<Result>(promise: PromiseLike<Result>, seconds?: number): Promise<Result>;
+
+  /** Silently loses all traffic between nodes of different groups, until `heal`. */
+  partition(...groups: (Node | readonly Node[])[]): void;
+  /** Silently loses what `from` sends to `to`, but not what comes back, until `heal`. */
+  drop(from: Node | readonly Node[], to: Node | readonly Node[]): void;
+  /** Ends every `partition` and `drop`. Connections that have lasted carry on where they stopped. */
+  heal(): void;
+  /** Resets the connections between two nodes, losing part of what was on its way. They can connect again at once. */
+  cut(one: Node, other: Node): void;
+  /** Kills a node as `kill -9` does, or with `silent`, as a power cut does: its peers then hear nothing. */
+  crash(node: Node, options?: { silent?: boolean | undefined }): void;
+  /** Starts a new node with the same options on the same machine, first crashing the one that runs there, if any. */
+  restart(node: Node): Promise<Node>;
+  /** Stops a node as SIGSTOP does, for `seconds` or until `thaw`. */
+  freeze(node: Node, seconds?: number): void;
+  /** Lets a frozen node go on. */
+  thaw(node: Node): void;
+  /** From now on, each write takes a random time between `least` and `most` (by default `least`) to arrive. */
+  latency(least: number, most?: number): void;
+  /** From now on, byte streams arrive in pieces of random sizes up to `mostBytes`. */
+  split(mostBytes: number): void;
+  /** Sets the IP addresses of a host name. With none, the name no longer resolves. */
+  dns(name: string, ...addresses: string[]): void;
+
+  /** Like `Math.random`, but fixed by the seed. */
+  random(): number;
+  /** Adds a line to the trace. */
+  note(text: string): void;
+  /** What has happened, a line for each fault, log line, message handled and port that ended. */
+  trace(): string;
+}
