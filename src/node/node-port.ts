@@ -5,8 +5,8 @@ import type { Core } from "./core.js";
 import type { Session } from "./peers/session.js";
 import type { Router } from "./router.js";
 
-/** Gets a message without its tag, and the session that it came by, if any. What it throws is logged. */
-export type NodeHandler = (args: Message, from: Session | undefined) => void;
+/** Gets a message without its tag, and the session that it came by, if any. Its errors are logged. */
+export type NodeHandler = (args: Message, from: Session | undefined) => unknown;
 
 /** The port that bears the node's own name, and the requests that it answers. */
 export class NodePort {
@@ -32,9 +32,7 @@ export class NodePort {
       const found = typeof name === "string" && name !== "" ? core.kernel.ports.get(core.prefix + name) : undefined;
       this.answer(reply, found?.id ?? null);
     });
-    this.on("eval", ([code, ...reply]) => {
-      this.evaluate(code, reply).catch((error: unknown) => this.complain("eval", undefined, error));
-    });
+    this.on("eval", ([code, ...reply]) => this.evaluate(code, reply));
   }
 
   on(tag: string, handler: NodeHandler): this {
@@ -50,7 +48,8 @@ export class NodePort {
       return;
     }
     try {
-      handler(args, from);
+      const result = handler(args, from);
+      if (result instanceof Promise) result.catch((error: unknown) => this.complain(String(tag), from, error));
     } catch (error) {
       this.complain(String(tag), from, error);
     }
@@ -61,10 +60,16 @@ export class NodePort {
     if (id !== undefined) this.router.sendOrFail(id as string, [...leading, ...answer]);
   }
 
-  private async evaluate(code: unknown, reply: Message): Promise<void> {
+  /** Throws text, not an Error, so that the answer does not start with an error's name. */
+  requireEval(): void {
     const { settings, noderef } = this.core;
+    if (settings.allowEval) return;
+    throw `eval is not allowed on ${noderef}; start that node with allowEval (aemp run --allow-eval)`;
+  }
+
+  private async evaluate(code: unknown, reply: Message): Promise<void> {
     try {
-      if (!settings.allowEval) throw `eval is not allowed on ${noderef}; start that node with allowEval`;
+      this.requireEval();
       if (typeof code !== "string") throw "eval needs its code as a string";
       const run = new Function(...Object.keys(this.evalScope), "return eval(arguments[arguments.length - 1])");
       let result: unknown = run(...Object.values(this.evalScope), code);

@@ -2,6 +2,8 @@ import { newInstance } from "../kernel/names.js";
 import { Calls } from "./calls.js";
 import type { Settings } from "./config/options.js";
 import { Core, type NodeName } from "./core.js";
+import { Counters } from "./inspect/counters.js";
+import type { Inspector } from "./inspect/inspector.js";
 import { Monitors } from "./monitors.js";
 import type { Networking } from "./networking.js";
 import { NodePort } from "./node-port.js";
@@ -19,6 +21,7 @@ export class Runtime {
   readonly monitors: Monitors;
   readonly calls: Calls;
   readonly nodePort: NodePort;
+  readonly counters: Counters;
   /** A private node has none. */
   networking: Networking | undefined = undefined;
   private readonly stoppers = new Set<() => unknown>();
@@ -34,6 +37,12 @@ export class Runtime {
     this.monitors = new Monitors(this.core, this.router);
     this.calls = new Calls(this.core, this.router);
     this.nodePort = new NodePort(this.core, this.router);
+    this.counters = new Counters(this.core, this.peers);
+    let inspector: Promise<Inspector> | undefined;
+    this.nodePort.on("inspect", async (request) => {
+      inspector ??= import("./inspect/inspector.js").then(({ Inspector }) => new Inspector(this));
+      await (await inspector).answer(request);
+    });
   }
 
   /** Has `stop` called, and awaited, once a shutdown has closed the links. Returns the function that undoes this. */

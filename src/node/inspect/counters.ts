@@ -1,0 +1,114 @@
+import type { Kernel } from "../../kernel/kernel.js";
+import type { LocalPort } from "../../kernel/port.js";
+import type { Reason } from "../../kernel/reason.js";
+import type { Link } from "../../transport/link.js";
+import type { Core } from "../core.js";
+import type { Peers } from "../peers/peers.js";
+import type { Session } from "../peers/session.js";
+import { Preview } from "./preview.js";
+import type { Death, LinkStats, Stats } from "./types.js";
+
+const KEPT_DEATHS = 100;
+const REASON_CHARACTERS = 4096;
+const TRAFFIC = ["packetsSent", "packetsReceived", "bytesSent", "bytesReceived"] as const;
+
+/** What every node keeps of its own past, and the events that it publishes. None of it runs for a message. */
+export class Counters {
+  private readonly core: Core;
+  private readonly peers: Peers;
+  private readonly startedAt: number;
+  /** A session lets go of its link on failing, before the link's counts have been added to the totals. */
+  private readonly links = new Map<Session, Link>();
+  private readonly ofLostLinks = { packetsSent: 0, packetsReceived: 0, bytesSent: 0, bytesReceived: 0 };
+  private readonly keptDeaths: Death[] = [];
+  private deaths = 0;
+  private abnormalDeaths = 0;
+  private linksLost = 0;
+
+  constructor(core: Core, peers: Peers) {
+    this.core = core;
+    this.peers = peers;
+    this.startedAt = core.clock.now();
+    const { channel } = process.getBuiltinModule("node:diagnostics_channel");
+    const [linkUp, linkDown, portDeath] = [channel("aemp:link:up"), channel("aemp:link:down"), channel("aemp:death")];
+    const node = core.noderef;
+    core.kernel.tap({
+      death: (port, reason) => {
+        this.deaths++;
+        if (reason.length > 0) this.keep(port, reason);
+        if (portDeath.hasSubscribers) portDeath.publish({ node, port: port.id, reason });
+      },
+    });
+    peers.watch({
+      up: (session) => {
+        if (session.link !== undefined) this.links.set(session, session.link);
+        linkUp.publish({ node, peer: session.noderef });
+      },
+      down: (session, reason) => {
+        this.retire(session);
+        linkDown.publish({ node, peer: session.noderef, reason });
+      },
+    });
+  }
+
+  stats(): Stats {
+    const { noderef, kernel, clock } = this.core;
+    const links = Array.from(this.links, ([session, link]) => describeLink(session, link));
+    const traffic = { ...this.ofLostLinks };
+    for (const link of links) for (const key of TRAFFIC) traffic[key] += link[key];
+    let backlogBytes = 0;
+    for (const session of this.peers.sessions.values()) backlogBytes += session.backlogBytes;
+    return {
+      noderef,
+      uptimeSeconds: clock.now() - this.startedAt,
+      ports: countPorts(this.core),
+      messagesDelivered: kernel.delivered,
+      queueLength: kernel.queue.length,
+      deaths: this.deaths,
+      abnormalDeaths: this.abnormalDeaths,
+      ...traffic,
+      backlogBytes,
+      linksLost: this.linksLost,
+      links,
+    };
+  }
+
+  /** The last abnormal ones, newest first. */
+  recentDeaths(): Death[] {
+    const oldest = this.abnormalDeaths % KEPT_DEATHS;
+    return [...this.keptDeaths.slice(oldest), ...this.keptDeaths.slice(0, oldest)].reverse();
+  }
+
+  private keep(port: LocalPort, reason: Reason): void {
+    const death = { port: port.id, time: this.core.clock.epoch(), reason: new Preview(REASON_CHARACTERS).list(reason) };
+    this.keptDeaths[this.abnormalDeaths++ % KEPT_DEATHS] = death;
+  }
+
+  private retire(session: Session): void {
+    this.linksLost++;
+    const link = this.links.get(session);
+    if (link === undefined) return;
+    this.links.delete(session);
+    const last = describeLink(session, link);
+    for (const key of TRAFFIC) this.ofLostLinks[key] += last[key];
+  }
+}
+
+/** The IDs that `reg` has given to each port. */
+export function wellKnownIds(kernel: Kernel): ReadonlyMap<LocalPort, readonly string[]> {
+  // biome-ignore lint/complexity/useLiteralKeys: the brackets let this one reader see a private table
+  return kernel["wellKnownIds"];
+}
+
+export function countPorts({ kernel, noderef }: Core): number {
+  let count = kernel.ports.size - Number(kernel.ports.has(noderef));
+  for (const ids of wellKnownIds(kernel).values()) count -= ids.length;
+  return count;
+}
+
+function describeLink({ noderef, terms, inbound, backlogBytes }: Session, link: Link): LinkStats {
+  const { packetsSent, bytesSent, bytesReceived } = link;
+  const { encryption = "none", sendFraming: framing = "json" } = terms ?? {};
+  const { packetsReceived } = inbound;
+  return { noderef, encryption, framing, packetsSent, packetsReceived, bytesSent, bytesReceived, backlogBytes };
+}

@@ -1,0 +1,102 @@
+import { messageOf } from "../../kernel/logger.js";
+import type { LocalPort, Message } from "../../kernel/port.js";
+import { checkId } from "../router.js";
+import type { Runtime } from "../runtime.js";
+import { LoopDelay, MOST_WINDOW_SECONDS } from "./loop-delay.js";
+import { describePort, listPorts, MOST_PORTS_A_PAGE } from "./ports.js";
+import { Trace } from "./trace.js";
+import type { Answers, Report } from "./types.js";
+
+type Query = Record<string, unknown>;
+type Topics = { [Topic in keyof Answers]: (query: Query) => Answers[Topic] | Promise<Answers[Topic]> };
+
+/** Answers the node port's `inspect` requests. docs/inspect.md specifies them. */
+export class Inspector {
+  private readonly runtime: Runtime;
+  private readonly loopDelay: LoopDelay;
+  private readonly tracePorts = new WeakSet<LocalPort>();
+  private readonly topics: Topics;
+
+  constructor(runtime: Runtime) {
+    const { core, counters } = runtime;
+    this.runtime = runtime;
+    this.loopDelay = new LoopDelay(core.clock);
+    runtime.onStopped(() => this.loopDelay.stop());
+    this.topics = {
+      stats: (query) => this.report(whole(query, "windowSeconds", 2, MOST_WINDOW_SECONDS)),
+      deaths: () => counters.recentDeaths(),
+      ports: (query) =>
+        listPorts(core, {
+          search: text(query, "search") ?? "",
+          offset: whole(query, "offset", 0, Number.MAX_SAFE_INTEGER),
+          limit: whole(query, "limit", 100, MOST_PORTS_A_PAGE),
+        }),
+      port: (query) => {
+        const port = core.kernel.ports.get(core.prefix + required(query, "name"));
+        return port === undefined ? null : describePort(core, port);
+      },
+      trace: (query) => this.trace(recipient(query), text(query, "name")),
+      shell: async (query) => (await import("./shell.js")).openShell(runtime, recipient(query)),
+    };
+  }
+
+  async answer([topic, query, ...reply]: Message): Promise<void> {
+    const { router, nodePort } = this.runtime;
+    const [id, ...leading] = reply;
+    checkId(id);
+    try {
+      if (typeof topic !== "string" || !Object.hasOwn(this.topics, topic)) {
+        throw new Error(`inspect knows only the topics ${Object.keys(this.topics).join(", ")}`);
+      }
+      if (typeof query !== "object" || query === null) throw new Error("inspect needs an object after the topic");
+      router.send(id, [...leading, "", await this.topics[topic as keyof Topics](query as Query)]);
+    } catch (error) {
+      nodePort.answer(reply, messageOf(error));
+    }
+  }
+
+  private report(windowSeconds: number): Report {
+    const { core, counters } = this.runtime;
+    const { user, system } = process.cpuUsage();
+    return {
+      ...counters.stats(),
+      instance: core.instance,
+      pid: process.pid,
+      rssBytes: process.memoryUsage.rss(),
+      heapUsedBytes: process.getBuiltinModule("node:v8").getHeapStatistics().used_heap_size,
+      cpuSeconds: (user + system) / 1e6,
+      loopDelaySeconds: this.loopDelay.worst(windowSeconds),
+    };
+  }
+
+  private trace(tracer: string, name: string | undefined): string {
+    const { kernel, prefix } = this.runtime.core;
+    const only = name === undefined ? undefined : prefix + name;
+    if (only !== undefined && !kernel.ports.has(only)) throw new Error(`there is no port ${only}`);
+    return new Trace(this.runtime, tracer, only, this.tracePorts).port.id;
+  }
+}
+
+function text(query: Query, key: string): string | undefined {
+  const value = query[key] ?? undefined;
+  if (value === undefined || typeof value === "string") return value;
+  throw new Error(`"${key}" must be a string`);
+}
+
+function required(query: Query, key: string): string {
+  const value = text(query, key);
+  if (value) return value;
+  throw new Error(`"${key}" is missing`);
+}
+
+function recipient(query: Query): string {
+  const id = required(query, "to");
+  checkId(id);
+  return id;
+}
+
+function whole(query: Query, key: string, fallback: number, most: number): number {
+  const value = query[key] ?? fallback;
+  if (typeof value === "number" && Number.isInteger(value) && value >= 0 && value <= most) return value;
+  throw new Error(`"${key}" must be a whole number from 0 to ${most}`);
+}
