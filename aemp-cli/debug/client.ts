@@ -1,0 +1,135 @@
+import type { Node } from "../../src/api/index.js";
+import type { Assembled } from "../../src/api/process-state.js";
+import { startConfigured } from "../../src/api/start.js";
+import { messageOf } from "../../src/kernel/logger.js";
+import type { Reason } from "../../src/kernel/reason.js";
+import { PASSIVE } from "../../src/kernel/watcher.js";
+import { listOf } from "../../src/node/config/check.js";
+import { generateSecret } from "../../src/node/config/load.js";
+import type { NodeOptions } from "../../src/node/config/options.js";
+import type { Answers } from "../../src/node/inspect/types.js";
+import { checkNoderef, isDialable, nodeOf } from "../../src/node/noderef.js";
+import type { Session } from "../../src/node/peers/session.js";
+import type { Runtime } from "../../src/node/runtime.js";
+import { inspectNode, unanswered } from "../../src/observer/ask.js";
+import { type Flags, UsageError, type ValuesOf } from "../frame/command.js";
+import { note } from "../frame/output.js";
+import { asUsage, NODE_FLAGS, optionsFromFlags, withConfiguration } from "../node-options.js";
+
+export const CLIENT_FLAGS = {
+  ...NODE_FLAGS,
+  timeout: { type: "seconds", help: "wait this long for a link (5), and for each answer (30)" },
+} as const satisfies Flags;
+
+export type ClientFlags = ValuesOf<typeof CLIENT_FLAGS>;
+
+const NO_SECRET = 'this host has no secret: run "aemp join" or "aemp setsecret", or set AEMP_SECRET';
+const LEAVE_SECONDS = 1;
+
+/** The short-lived slave through which a command talks to the cluster. */
+export class Client {
+  readonly node: Node;
+  readonly runtime: Runtime;
+
+  constructor({ node, runtime }: Assembled) {
+    this.node = node;
+    this.runtime = runtime;
+  }
+
+  /** Resolves with the session once the node of `id` is linked. */
+  async reach(id: string): Promise<Session> {
+    const route = this.runtime.peers.route(nodeOf(id));
+    const session = await new Promise<Session>((resolve) => route.whenSettled(resolve));
+    if (session.failure !== undefined) throw new Error(String(session.failure[1]));
+    return session;
+  }
+
+  async inspect<Topic extends keyof Answers>(noderef: string, topic: Topic, query = {}): Promise<Answers[Topic]> {
+    const { extensions } = await this.reach(noderef);
+    if (extensions === undefined)
+      throw new Error(`${noderef} speaks only the base protocol, which has no such request`);
+    return inspectNode(this.node, noderef, topic, query);
+  }
+
+  /** Unlike `mon`, this neither makes a spawned port die with this node, nor keeps its error out of its node's log. */
+  watch(id: string): { reason: Reason | undefined; died: Promise<Reason> } {
+    const watch: ReturnType<Client["watch"]> = {
+      reason: undefined,
+      died: new Promise((resolve) => {
+        const died = (...reason: Reason): void => {
+          watch.reason = reason;
+          resolve(reason);
+        };
+        this.runtime.monitors.call(id, died, PASSIVE);
+      }),
+    };
+    return watch;
+  }
+
+  /** Resolves once the node has handled what was sent to it, and the watches that this set off have fired. */
+  async roundTrip(id: string): Promise<void> {
+    await this.node.cal(nodeOf(id), "time").catch((error: unknown) => {
+      throw unanswered(nodeOf(id), error);
+    });
+    await this.node.drained(this.node.NODE());
+  }
+}
+
+/** Runs `body` with a client that is linked to the node of `target`, or else has joined the cluster. */
+export async function withClient(
+  flags: ClientFlags,
+  target: string | undefined,
+  body: (client: Client) => Promise<void>,
+  explain = (error: unknown): unknown => error,
+): Promise<void> {
+  const options = await clientOptions(flags, target);
+  const client = new Client(await startConfigured({ ...options, secret: options.secret ?? generateSecret() }));
+  try {
+    if (target !== undefined) await client.reach(target);
+    await body(client);
+  } catch (error) {
+    const lacksSecret = options.secret === undefined && /wrong secret/.test(messageOf(error));
+    throw explain(lacksSecret ? new Error(`${messageOf(error)}; ${NO_SECRET}`) : error);
+  } finally {
+    await client.node.shutdown(LEAVE_SECONDS);
+  }
+}
+
+export async function clientOptions(flags: ClientFlags, target: string | undefined): Promise<NodeOptions> {
+  const { timeout } = flags;
+  const options = await withConfiguration(optionsFromFlags(flags, { connectTimeout: timeout, callTimeout: timeout }));
+  const seeds = listOf(options.seeds);
+  const needsSeed = !options.nats?.length && (target === undefined || !isDialable(nodeOf(target)));
+  // With nothing else to go on, the cluster is the one that this host's own node is in.
+  const own = String(options.noderef ?? "4040");
+  if (
+    needsSeed &&
+    flags.seed.length === 0 &&
+    isDialable(own) &&
+    (seeds.length === 0 || options.noderef !== undefined)
+  ) {
+    seeds.push(own);
+  }
+  // Failures reach the command as errors, so the log would only repeat them.
+  const logger = process.env.AEMP_DEBUG ? { debug: note, info: note, warn: note, error: note } : {};
+  return { ...options, noderef: "slave/", seeds, allowEval: false, modulePaths: [], packages: [], logger };
+}
+
+/** Checks a NODE argument. */
+export function nodeArgument(noderef = ""): string {
+  if (noderef === "") throw new UsageError("NODE is empty; give a noderef such as 127.0.0.1:4040");
+  asUsage(() => checkNoderef(noderef));
+  return noderef;
+}
+
+/** Checks a PORT argument. A bare noderef is the node port. */
+export function portArgument(id = ""): string {
+  if (nodeOf(id) === "") throw new UsageError(`"${id}" is not a port ID; write NODEREF#NAME`);
+  nodeArgument(nodeOf(id));
+  return id;
+}
+
+/** Says what a command is waiting for, if a person is watching. */
+export function hint(text: string): void {
+  if (process.stderr.isTTY) note({ text, style: "dim" });
+}

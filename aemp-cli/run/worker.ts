@@ -1,0 +1,62 @@
+// The process of one node of `aemp run`.
+import { initialiseNode, mon, NODE, port, rcv, reg, shutdown, snd } from "../../src/api/index.js";
+import { messageOf } from "../../src/kernel/logger.js";
+import { withDefaults } from "../../src/node/config/options.js";
+import { print, printJson } from "../frame/output.js";
+import { withConfiguration } from "../node-options.js";
+import { CONTROL_NAME, type Job, type News } from "./job.js";
+import { placement } from "./placement.js";
+import { loadServices, startServices } from "./services.js";
+
+let isUp = false;
+let leaving = false;
+
+// If `aemp run` is killed outright, its nodes go the same way.
+process.on("disconnect", () => process.kill(process.pid, "SIGKILL"));
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => void leave(undefined));
+// A node outlives the reader of its output.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+process.once("message", (job: Job) =>
+  start(job).catch((error: unknown) => leave({ aemp: "failed", cause: messageOf(error) })),
+);
+
+async function start(job: Job): Promise<void> {
+  const configured = await withConfiguration({ ...job.options, services: undefined });
+  const services = [...new Set([...(configured.services ?? []), ...(job.options.services ?? [])])];
+  const options = { ...configured, ...placement(configured, job), modulePaths: configured.modulePaths ?? ["."] };
+  await initialiseNode(options);
+  isUp = true;
+  const control = openControlPort();
+  await loadServices(services, withDefaults(options));
+  if (leaving) return;
+  if (job.noderefs[job.index] === undefined) {
+    if (job.json) printJson({ noderef: NODE(), pid: process.pid });
+    else print(NODE());
+  }
+  process.send?.({ aemp: "started", noderef: NODE() } satisfies News);
+  await startServices(services);
+  // Only now, since `aemp restart` takes this answer to mean that the node is back.
+  rcv(control, "ready", (reply: string) => snd(reply, true));
+}
+
+function openControlPort(): string {
+  // Stray messages must not kill it, and a question that comes too early is answered with false.
+  const control = port((tag, reply) => tag === "ready" && typeof reply === "string" && snd(reply, false));
+  rcv(control, "restart", (reply: unknown) => {
+    if (typeof reply === "string") snd(reply);
+    void leave({ aemp: "restarting" });
+  });
+  reg(control, CONTROL_NAME);
+  // A service has called shutdown(), or someone has killed this port.
+  mon(control, (why) => leave(why === "shutdown" ? { aemp: "finished" } : { aemp: "restarting" }));
+  return control;
+}
+
+async function leave(news: News | undefined): Promise<void> {
+  if (leaving) return;
+  leaving = true;
+  if (news !== undefined) await new Promise((resolve) => process.send?.(news, resolve));
+  if (isUp) await shutdown();
+  // Services may have left timers and sockets open.
+  process.stdout.write("", () => process.stderr.write("", () => process.exit()));
+}
