@@ -16,11 +16,11 @@ export function portFunctions(runtime: Runtime): PortFunctions {
 
   /** `undefined` for a port that has died. */
   function ownPort(caller: string, id: string): LocalPort | undefined {
+    checkId(id);
     const port = kernel.ports.get(id);
     if (port?.id === core.noderef)
       throw new Error(`${caller} cannot change the node port; make a port, and name it with reg`);
     if (port !== undefined) return port;
-    checkId(id);
     if (core.isLocal(id)) return undefined;
     throw new Error(
       `${caller} works only on local ports, and ${id} is not on ${core.noderef}; spawn code there instead`,
@@ -31,13 +31,13 @@ export function portFunctions(runtime: Runtime): PortFunctions {
     const port = ownPort("rcv", id);
     if (typeof first === "string") {
       checkHandler(first, second);
-      setTag(port, first, second);
+      port?.setHandler(first, second);
     } else if (first === undefined || typeof first === "function") {
-      if (port !== undefined) port.handler = first as Handler | undefined;
+      port?.setHandler(undefined, first as Handler | undefined);
     } else if (typeof first === "object" && first !== null && !Array.isArray(first) && !(first instanceof Promise)) {
       const entries = Object.entries(first);
       for (const [tag, handler] of entries) checkHandler(tag, handler);
-      for (const [tag, handler] of entries) setTag(port, tag, handler);
+      for (const [tag, handler] of entries) port?.setHandler(tag, handler);
     } else {
       throw new TypeError(
         `rcv needs a handler, a string tag or an object of handlers, but got ${describeValue(first)}`,
@@ -112,16 +112,6 @@ export function portFunctions(runtime: Runtime): PortFunctions {
 
 function checkHandler(tag: string, handler: unknown): asserts handler is Handler | undefined {
   if (handler !== undefined && typeof handler !== "function") checkFunction(`the handler for "${tag}"`, handler);
-}
-
-function setTag(port: LocalPort | undefined, tag: string, handler: Handler | undefined): void {
-  if (port === undefined) return;
-  if (handler !== undefined) {
-    port.tags ??= new Map();
-    port.tags.set(tag, handler);
-  } else if (port.tags?.delete(tag) && port.tags.size === 0) {
-    port.tags = undefined;
-  }
 }
 
 function checkCallOptions(options: CallOptions): void {

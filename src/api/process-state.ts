@@ -1,8 +1,9 @@
 // All that the nodes of one process share.
-import { AsyncLocalStorage } from "node:async_hooks";
+import type { PortContext } from "../kernel/context.js";
 import type { Kernel } from "../kernel/kernel.js";
-import type { Handler, LocalPort } from "../kernel/port.js";
+import type { Handler } from "../kernel/port.js";
 import type { Runtime } from "../node/runtime.js";
+import { createPortContext } from "./port-context.js";
 import type { Node } from "./types/node.js";
 
 /** A node as users see it, and what is behind it. */
@@ -12,7 +13,7 @@ export interface Assembled {
 }
 
 /** Holds `SELF()`. */
-export const context = new AsyncLocalStorage<LocalPort | undefined>();
+export const context: PortContext = createPortContext();
 
 /** The functions given to `expose`, by their full names, such as `"::worker"`. */
 export const exposed = new Map<string, Handler>();

@@ -1,6 +1,7 @@
 import type { Clock } from "./clock.js";
 import type { PortContext } from "./context.js";
 import type { Log } from "./log.js";
+import { NameTable } from "./name-table.js";
 import { Address, Gate, type Handler, LocalPort, type Message } from "./port.js";
 import { describeDie, dieReason, type Reason } from "./reason.js";
 import { type Runner, RunQueue } from "./run-queue.js";
@@ -27,7 +28,7 @@ const NO_PAYLOAD: unknown[] = [];
 /** One node's ports, and the order in which things happen to them. */
 export class Kernel implements Runner<Job> {
   /** By ID. A port with well-known names stands here under each of them too. */
-  readonly ports = new Map<string, LocalPort>();
+  readonly ports = new NameTable<LocalPort>();
   readonly queue: RunQueue<Job>;
   readonly context: PortContext;
   readonly log: Log;
@@ -37,7 +38,6 @@ export class Kernel implements Runner<Job> {
   private taps: Tap[] = [];
   private messageTaps: Tap[] | undefined = undefined;
   private entered: LocalPort | undefined = undefined;
-  private contextBeforeRun: LocalPort | undefined = undefined;
   private lastLoggedDetails: unknown = undefined;
 
   constructor(clock: Clock, context: PortContext, log: Log) {
@@ -48,13 +48,13 @@ export class Kernel implements Runner<Job> {
 
   createPort(id: string, handler?: Handler): LocalPort {
     const port = new LocalPort(id, this, handler);
-    this.ports.set(id, port);
+    this.ports.add(id, port);
     return port;
   }
 
   /** Makes `port` answer to `id` as well, until it dies. */
   addWellKnownId(port: LocalPort, id: string): void {
-    this.ports.set(id, port);
+    this.ports.add(id, port);
     const ids = this.wellKnownIds.get(port);
     if (ids === undefined) this.wellKnownIds.set(port, [id]);
     else ids.push(id);
@@ -119,8 +119,7 @@ export class Kernel implements Runner<Job> {
   end(port: LocalPort, reason: Reason): void {
     if (port.dead) return;
     port.state = reason;
-    port.handler = undefined;
-    port.tags = undefined;
+    port.handlers = undefined;
     this.ports.delete(port.id);
     if (this.wellKnownIds.size > 0) {
       for (const id of this.wellKnownIds.get(port) ?? []) this.ports.delete(id);
@@ -152,9 +151,11 @@ export class Kernel implements Runner<Job> {
     this.context.enterWith(port);
   }
 
-  beginRun(): void {
-    this.contextBeforeRun = this.context.getStore();
-    this.entered = this.contextBeforeRun;
+  aroundJobs(body: () => void): void {
+    this.context.run(undefined, () => {
+      body();
+      this.enter(undefined);
+    });
   }
 
   runJob(job: Job, payload: unknown[]): void {
@@ -171,12 +172,6 @@ export class Kernel implements Runner<Job> {
         this.logThrown("the runtime", error);
       }
     }
-  }
-
-  endRun(): void {
-    this.enter(this.contextBeforeRun);
-    this.entered = undefined;
-    this.contextBeforeRun = undefined;
   }
 
   logThrown(what: string, error: unknown): void {

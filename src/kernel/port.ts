@@ -5,6 +5,8 @@ import type { Watched, Watcher } from "./watcher.js";
 export type Message = unknown[];
 export type Handler = (...message: unknown[]) => unknown;
 
+const DEFAULT = Symbol("default handler");
+
 /** Holds back a spawned port's messages until its init function is done. */
 export class Gate {
   readonly waiting: Message[] = [];
@@ -19,8 +21,8 @@ export class Gate {
 export class LocalPort implements Watched {
   readonly id: string;
   readonly kernel: Kernel;
-  handler: Handler | undefined;
-  tags: Map<string, Handler> | undefined = undefined;
+  /** The default handler, or the handlers by tag with the default one among them. */
+  handlers: Handler | Map<unknown, Handler> | undefined;
   watchers: Watcher | undefined = undefined;
   /** Nothing while it takes messages; a gate while it starts; its reason once dead. */
   state: Gate | Reason | undefined = undefined;
@@ -28,7 +30,7 @@ export class LocalPort implements Watched {
   constructor(id: string, kernel: Kernel, handler: Handler | undefined) {
     this.id = id;
     this.kernel = kernel;
-    this.handler = handler;
+    this.handlers = handler;
   }
 
   get dead(): boolean {
@@ -37,9 +39,27 @@ export class LocalPort implements Watched {
 
   watchersChanged(): void {}
 
+  /** With no tag, sets the default handler. With no handler, removes one. */
+  setHandler(tag: string | undefined, handler: Handler | undefined): void {
+    if (this.dead) return;
+    if (!(this.handlers instanceof Map)) {
+      if (tag === undefined) {
+        this.handlers = handler;
+        return;
+      }
+      const byTag = new Map<unknown, Handler>();
+      if (this.handlers !== undefined) byTag.set(DEFAULT, this.handlers);
+      this.handlers = byTag;
+    }
+    if (handler === undefined) this.handlers.delete(tag ?? DEFAULT);
+    else this.handlers.set(tag ?? DEFAULT, handler);
+  }
+
   /** Calls the handler that takes `message`, and returns its result. */
   handle(message: Message): unknown {
-    const tagged = this.tags?.get(message[0] as string);
+    const { handlers } = this;
+    if (typeof handlers === "function") return handlers(...message);
+    const tagged = handlers?.get(message[0]);
     if (tagged !== undefined) {
       // Spelling out the common lengths saves an array a message.
       switch (message.length) {
@@ -55,7 +75,7 @@ export class LocalPort implements Watched {
           return tagged(...message.slice(1));
       }
     }
-    const handler = this.handler;
+    const handler = handlers?.get(DEFAULT);
     if (handler !== undefined) return handler(...message);
     const what = typeof message[0] === "string" ? `tagged ${JSON.stringify(message[0].slice(0, 100))}` : "with no tag";
     throw new Error(`port ${this.id} has no handler for a message ${what}; give it one with rcv`);

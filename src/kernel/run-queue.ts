@@ -8,10 +8,10 @@ const SLICE_JOBS = 1 << 16;
 const MOST_JOBS_BETWEEN_CLOCK_READS = 32;
 
 export interface Runner<Job> {
-  beginRun(): void;
+  /** Calls `body`, which calls `runJob` any number of times. */
+  aroundJobs(body: () => void): void;
   /** Must not throw. */
   runJob(job: Job, payload: unknown[]): void;
-  endRun(): void;
 }
 
 /** Runs jobs in order, never inside the call that adds one, in slices that cannot starve the event loop. */
@@ -82,20 +82,22 @@ export class RunQueue<Job> {
   }
 
   private run(): void {
-    const { jobs, runner } = this;
     this.running = true;
     this.attended = true;
-    runner.beginRun();
+    this.runner.aroundJobs(this.runJobs);
+    this.running = false;
+    this.finishRun();
+  }
+
+  private readonly runJobs = (): void => {
+    const { jobs, runner } = this;
     // The clock is read after the first job, then less often while the jobs prove quick.
     for (let stride = 1; jobs.length > 0; stride = Math.min(stride * 2, MOST_JOBS_BETWEEN_CLOCK_READS)) {
       for (let left = stride; left > 0 && jobs.length > 0; left--) runner.runJob(jobs.firstKey(), jobs.shift());
       this.sliceJobs += stride;
       if (jobs.length > 0 && this.sliceIsOver()) break;
     }
-    runner.endRun();
-    this.running = false;
-    this.finishRun();
-  }
+  };
 
   private finishRun(): void {
     if (this.jobs.length === 0) {

@@ -36,6 +36,7 @@ export class Router {
   send(id: string, message: Message): boolean {
     let session = this.session;
     if (session === undefined || session.over || id !== this.id) {
+      if (typeof id !== "string") checkId(id);
       const port = this.kernel.ports.get(id);
       if (port !== undefined) {
         this.kernel.queue.push(port, message);

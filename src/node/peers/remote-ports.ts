@@ -1,3 +1,4 @@
+import { NameTable } from "../../kernel/name-table.js";
 import type { Reason } from "../../kernel/reason.js";
 import { LINK, MONITOR, PASSIVE, type Watched, Watcher } from "../../kernel/watcher.js";
 import { MOST_MARKS, START, UNWATCH, UNWATCHED_MARK, WATCH } from "./packets.js";
@@ -38,7 +39,7 @@ class RemotePort implements Watched {
 /** The ports of one peer that this node watches, and what the peer has been told of that. */
 export class RemotePorts {
   private readonly session: Session;
-  private readonly byName = new Map<string, RemotePort>();
+  private readonly byName = new NameTable<RemotePort>();
   private unstarted: RemotePort[] = [];
   private lingering: RemotePort[] = [];
   private quiet = false;
@@ -151,7 +152,7 @@ export class RemotePorts {
     let port = this.byName.get(name);
     if (port === undefined) {
       port = new RemotePort(this, name);
-      this.byName.set(name, port);
+      this.byName.add(name, port);
     }
     return port;
   }

@@ -1,3 +1,4 @@
+import { NameTable } from "../../kernel/name-table.js";
 import type { LocalPort } from "../../kernel/port.js";
 import type { Reason } from "../../kernel/reason.js";
 import { LINK, MONITOR, Watcher } from "../../kernel/watcher.js";
@@ -12,7 +13,7 @@ export class RemoteWatchers {
   readonly spawnedByPeer = new WeakSet<LocalPort>();
   private readonly core: Core;
   private readonly session: Session;
-  private readonly byName = new Map<string, Watcher>();
+  private readonly byName = new NameTable<Watcher>();
 
   constructor(core: Core, session: Session) {
     this.core = core;
@@ -36,16 +37,20 @@ export class RemoteWatchers {
   }
 
   watchPort(name: string, port: LocalPort, interest: number): void {
+    this.unwatch(name);
     const watcher = new Watcher(interest, (reason) => {
       this.byName.delete(name);
       this.report(name, reason);
     });
-    this.byName.set(name, watcher);
-    watcher.attach(port);
+    this.byName.add(name, watcher);
+    if (port.dead) this.core.kernel.queue.push(watcher, port.state as Reason);
+    else watcher.attach(port);
   }
 
   unwatch(name: string): void {
-    this.byName.get(name)?.cancel();
+    const watcher = this.byName.get(name);
+    if (watcher === undefined) return;
+    watcher.cancel();
     this.byName.delete(name);
   }
 

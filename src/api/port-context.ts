@@ -1,0 +1,54 @@
+import { AsyncLocalStorage, createHook, executionAsyncId, executionAsyncResource } from "node:async_hooks";
+import type { PortContext } from "../kernel/context.js";
+import type { LocalPort } from "../kernel/port.js";
+
+const PORT = Symbol("aemp port");
+const NO_SCOPE = -1;
+
+type Resource = { [PORT]?: LocalPort | undefined };
+
+/**
+ * What `AsyncLocalStorage` does before Node 24, with the same hook, except that the running port is a plain field.
+ * Going from one port to the next then costs nothing, where it was a third of the time of a local message.
+ */
+class HookedContext implements PortContext {
+  private port: LocalPort | undefined = undefined;
+  /** The async scope in which `port` holds. A callback that is bound to another scope keeps that one's port. */
+  private scope = NO_SCOPE;
+  private enabled = false;
+
+  getStore(): LocalPort | undefined {
+    if (this.scope === executionAsyncId()) return this.port;
+    return this.enabled ? (executionAsyncResource() as Resource)[PORT] : undefined;
+  }
+
+  enterWith(port: LocalPort | undefined): void {
+    if (!this.enabled) this.enable();
+    this.port = port;
+  }
+
+  run<Result>(port: LocalPort | undefined, body: () => Result): Result {
+    const { port: outerPort, scope: outerScope } = this;
+    this.port = port;
+    this.scope = executionAsyncId();
+    try {
+      return body();
+    } finally {
+      this.port = outerPort;
+      this.scope = outerScope;
+    }
+  }
+
+  private enable(): void {
+    this.enabled = true;
+    const init = (_id: number, _type: string, _trigger: number, resource: Resource): void => {
+      resource[PORT] = this.getStore();
+    };
+    createHook({ init }).enable();
+  }
+}
+
+/** From Node 24 on, `AsyncLocalStorage` needs no hook, and so leaves the program's awaits at full speed. */
+export function createPortContext(): PortContext {
+  return Number.parseInt(process.versions.node, 10) >= 24 ? new AsyncLocalStorage() : new HookedContext();
+}

@@ -1,0 +1,87 @@
+const FIRST_SLOTS = 16;
+/** Enough for every pair of final characters that a generated name can have. */
+const MOST_SLOTS = 8192;
+
+/**
+ * A map for port names and IDs, most of which are new and will soon go. A `Map` is slow at that: it hashes each new
+ * string whole, and its outgrown tables keep dead entries from being collected young. Here a new entry takes the slot
+ * that its last two characters pick, and only an entry that outlives its slot moves on to a `Map`.
+ */
+export class NameTable<Value extends object> {
+  size = 0;
+  /** A key, then its value. */
+  private slots: (string | Value | undefined)[] = emptySlots(FIRST_SLOTS);
+  private readonly older = new Map<string, Value>();
+
+  get(key: string): Value | undefined {
+    const at = this.slotOf(key);
+    if (this.slots[at] === key) return this.slots[at + 1] as Value;
+    return this.older.size === 0 ? undefined : this.older.get(key);
+  }
+
+  has(key: string): boolean {
+    return this.get(key) !== undefined;
+  }
+
+  /** The key must not be in the table. */
+  add(key: string, value: Value): void {
+    if (++this.size * 8 > this.slots.length && this.slots.length < MOST_SLOTS * 2) this.grow();
+    this.place(key, value);
+  }
+
+  delete(key: string): void {
+    const at = this.slotOf(key);
+    if (this.slots[at] === key) {
+      this.slots[at] = undefined;
+      this.slots[at + 1] = undefined;
+      this.size--;
+    } else if (this.older.delete(key)) {
+      this.size--;
+    }
+  }
+
+  clear(): void {
+    this.slots = emptySlots(FIRST_SLOTS);
+    this.older.clear();
+    this.size = 0;
+  }
+
+  /** In no useful order. Entries may be deleted meanwhile, but not added. */
+  *[Symbol.iterator](): IterableIterator<[string, Value]> {
+    yield* this.older;
+    const { slots } = this;
+    for (let at = 0; at < slots.length; at += 2) {
+      if (slots[at] !== undefined) yield [slots[at] as string, slots[at + 1] as Value];
+    }
+  }
+
+  *values(): IterableIterator<Value> {
+    for (const [, value] of this) yield value;
+  }
+
+  private slotOf(key: string): number {
+    const last = key.length - 1;
+    // Digits and letters span 75 character codes.
+    return last < 1 ? 0 : ((key.charCodeAt(last - 1) * 75 + key.charCodeAt(last)) * 2) & (this.slots.length - 1);
+  }
+
+  private place(key: string, value: Value): void {
+    const { slots } = this;
+    const at = this.slotOf(key);
+    if (slots[at] !== undefined) this.older.set(slots[at] as string, slots[at + 1] as Value);
+    slots[at] = key;
+    slots[at + 1] = value;
+  }
+
+  private grow(): void {
+    const old = this.slots;
+    this.slots = emptySlots(old.length);
+    for (let at = 0; at < old.length; at += 2) {
+      if (old[at] !== undefined) this.place(old[at] as string, old[at + 1] as Value);
+    }
+  }
+}
+
+function emptySlots(count: number): undefined[] {
+  return new Array<undefined>(count * 2).fill(undefined);
+}

@@ -1,0 +1,45 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { NameTable } from "#src/kernel/name-table.js";
+import { Names } from "#src/kernel/names.js";
+import { Ring } from "#src/kernel/ring.js";
+
+test("a name table acts as a Map does, whatever collides", () => {
+  const keys = fc.string({ unit: fc.constantFrom(..."ab0€"), maxLength: 4 });
+  fc.assert(
+    fc.property(fc.array(keys, { maxLength: 400, size: "max" }), (toggles) => {
+      const [table, model] = [new NameTable(), new Map()];
+      for (const key of toggles) {
+        expect(table.get(key)).toBe(model.get(key));
+        if (model.delete(key)) table.delete(key);
+        else table.add(key, model.set(key, {}).get(key));
+      }
+      expect([new Map(table), table.size]).toEqual([model, model.size]);
+    }),
+    { seed: 1, numRuns: 40 },
+  );
+});
+
+test("a ring keeps its order as it wraps and grows", () => {
+  fc.assert(
+    fc.property(fc.array(fc.constantFrom("push", "push", "pushFront", "shift"), { size: "+3" }), (steps) => {
+      const [ring, model, taken, expected] = [new Ring(), [], [], []];
+      for (const [n, step] of [...steps, ...steps.map(() => "shift")].entries()) {
+        if (step !== "shift") {
+          ring[step](n, -n - 1);
+          model[step === "push" ? "push" : "unshift"]([n, -n - 1]);
+        } else if (ring.length > 0) {
+          taken.push([ring.firstKey(), ring.shift()]);
+          expected.push(model.shift());
+        }
+      }
+      expect([taken, model]).toEqual([expected, []]);
+    }),
+    { seed: 1, numRuns: 10 },
+  );
+});
+
+test("generated names never repeat", () => {
+  const names = new Names("instance");
+  expect(new Set(Array.from({ length: 200_000 }, () => names.next())).size).toBe(200_000);
+});

@@ -1,0 +1,53 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { fileURLToPath } from "node:url";
+import { expect, test } from "vitest";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+
+/** From the top down. A folder may import only from the rows below its own. */
+const LAYERS = [
+  ["aemp-cli"],
+  ["src/observer", "src/testing", "src/effect"],
+  ["src/pipeline", "src/bus", "src/board"],
+  ["src/actors"],
+  ["src/api"],
+  ["src/nats"],
+  ["src/global"],
+  ["src/node"],
+  ["src/transport"],
+  ["src/kernel"],
+];
+
+const folderOf = (path) => LAYERS.flat().find((folder) => path.startsWith(`${folder}/`));
+const rowOf = (path) => LAYERS.findIndex((row) => row.includes(folderOf(path)));
+
+const sources = ["src", "aemp-cli"]
+  .flatMap((top) => readdirSync(join(root, top), { recursive: true }).map((path) => join(top, path)))
+  .filter((path) => path.endsWith(".ts"));
+const imports = sources.flatMap((from) =>
+  Array.from(readFileSync(join(root, from), "utf8").matchAll(/(?:from |^import |import\()"([^"]+)"/gm), ([, name]) => ({
+    from,
+    to: name.startsWith(".") ? relative(root, join(root, dirname(from), name)) : name,
+  })),
+);
+const acrossFolders = imports.filter(({ from, to }) => folderOf(to) && folderOf(to) !== folderOf(from));
+
+test("every source file is in a layer", () => {
+  expect(sources.filter((path) => !folderOf(path))).toEqual([]);
+});
+
+test("imports point only down", () => {
+  expect(acrossFolders.length).toBeGreaterThan(50);
+  expect(acrossFolders.filter(({ from, to }) => rowOf(to) <= rowOf(from))).toEqual([]);
+});
+
+test("actors are written on the public API", () => {
+  expect(acrossFolders.filter(({ from, to }) => from.startsWith("src/actors/") && to !== "src/api/index.js")).toEqual(
+    [],
+  );
+});
+
+test("the kernel imports nothing from outside itself", () => {
+  expect(imports.filter(({ from, to }) => from.startsWith("src/kernel/") && !to.startsWith("src/kernel/"))).toEqual([]);
+});
