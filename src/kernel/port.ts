@@ -37,6 +37,16 @@ export class LocalPort implements Watched {
     return this.state !== undefined && !(this.state instanceof Gate);
   }
 
+  /** The default handler. */
+  get handler(): Handler | undefined {
+    return this.handlers instanceof Map ? this.handlers.get(DEFAULT) : this.handlers;
+  }
+
+  /** The tags that have handlers. */
+  get tags(): string[] {
+    return this.handlers instanceof Map ? [...this.handlers.keys()].filter((tag) => typeof tag === "string") : [];
+  }
+
   watchersChanged(): void {}
 
   /** With no tag, sets the default handler. With no handler, removes one. */

@@ -41,7 +41,7 @@ export function describePort({ kernel, prefix }: Core, port: LocalPort): PortInf
     id: port.id,
     names: new Preview(LIST_CHARACTERS).list(names) as string[],
     state: state instanceof Gate ? (state.initCalled ? "starting" : "loading") : "running",
-    tags: new Preview(LIST_CHARACTERS).list(port.tags?.keys() ?? []) as string[],
+    tags: new Preview(LIST_CHARACTERS).list(port.tags) as string[],
     hasDefaultHandler: port.handler !== undefined,
     monitors: countWatchers(port),
   };
@@ -49,7 +49,7 @@ export function describePort({ kernel, prefix }: Core, port: LocalPort): PortInf
 
 function matches(port: LocalPort, search: string): boolean {
   if (port.id.includes(search)) return true;
-  if (port.tags !== undefined) for (const tag of port.tags.keys()) if (tag.includes(search)) return true;
+  if (port.tags.some((tag) => tag.includes(search))) return true;
   const ids = wellKnownIds(port.kernel).get(port);
   return ids?.some((id) => id.includes(search)) ?? false;
 }

@@ -19,7 +19,7 @@ export function openShell({ core, nodePort, monitors, router }: Runtime, owner: 
       nodePort.answer(reply, error instanceof Error ? clean(`${error.name}: ${error.message}`) : show(error));
     }
   };
-  port.tags = new Map([["aemp.eval", evaluate]]);
+  port.setHandler("aemp.eval", evaluate);
   const ownerWatch = monitors.call(owner, () => core.kernel.end(port, []), PASSIVE);
   new Watcher(PASSIVE, () => ownerWatch.cancel()).attach(port);
   return port.id;
