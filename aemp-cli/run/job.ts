@@ -2,7 +2,7 @@
 import type { NodeOptions } from "../../src/node/config/options.js";
 import type { Endpoint } from "../../src/node/noderef.js";
 
-/** The well-known name of the port that takes `["restart", reply]`. */
+/** The well-known name of the port that takes `["restart", reply]` and `["ready", reply]`. */
 export const CONTROL_NAME = "aemp.run";
 
 export interface Job {

@@ -1,4 +1,5 @@
 // The process of one node of `aemp run`.
+import { started, stopSupervisor } from "../../src/actors/index.js";
 import { initialiseNode, mon, NODE, port, rcv, reg, shutdown, snd } from "../../src/api/index.js";
 import { messageOf } from "../../src/kernel/logger.js";
 import { withDefaults } from "../../src/node/config/options.js";
@@ -6,10 +7,13 @@ import { print, printJson } from "../frame/output.js";
 import { withConfiguration } from "../node-options.js";
 import { CONTROL_NAME, type Job, type News } from "./job.js";
 import { placement } from "./placement.js";
-import { loadServices, startServices } from "./services.js";
+import { loadServices, superviseServices } from "./services.js";
 
 let isUp = false;
+/** Whether the services have started. */
+let isReady = false;
 let leaving = false;
+let supervisor: string | undefined;
 
 // If `aemp run` is killed outright, its nodes go the same way.
 process.on("disconnect", () => process.kill(process.pid, "SIGKILL"));
@@ -26,7 +30,7 @@ async function start(job: Job): Promise<void> {
   const options = { ...configured, ...placement(configured, job), modulePaths: configured.modulePaths ?? ["."] };
   await initialiseNode(options);
   isUp = true;
-  const control = openControlPort();
+  openControlPort();
   await loadServices(services, withDefaults(options));
   if (leaving) return;
   if (job.noderefs[job.index] === undefined) {
@@ -34,28 +38,37 @@ async function start(job: Job): Promise<void> {
     else print(NODE());
   }
   process.send?.({ aemp: "started", noderef: NODE() } satisfies News);
-  await startServices(services);
-  // Only now, since `aemp restart` takes this answer to mean that the node is back.
-  rcv(control, "ready", (reply: string) => snd(reply, true));
+  if (services.length > 0) {
+    supervisor = superviseServices(services);
+    mon(supervisor, lost);
+    // If it dies first, `lost` sees to that.
+    await started(supervisor).catch(() => {});
+  }
+  isReady = true;
 }
 
-function openControlPort(): string {
-  // Stray messages must not kill it, and a question that comes too early is answered with false.
-  const control = port((tag, reply) => tag === "ready" && typeof reply === "string" && snd(reply, false));
+function openControlPort(): void {
+  // Stray messages must not kill it.
+  const control = port((tag, reply) => tag === "ready" && typeof reply === "string" && snd(reply, isReady));
   rcv(control, "restart", (reply: unknown) => {
     if (typeof reply === "string") snd(reply);
     void leave({ aemp: "restarting" });
   });
   reg(control, CONTROL_NAME);
-  // A service has called shutdown(), or someone has killed this port.
-  mon(control, (why) => leave(why === "shutdown" ? { aemp: "finished" } : { aemp: "restarting" }));
-  return control;
+  mon(control, lost);
+}
+
+/** A service has called shutdown(), or someone has killed a port that this process needs. */
+function lost(why: unknown): Promise<void> {
+  return leave({ aemp: why === "shutdown" ? "finished" : "restarting" });
 }
 
 async function leave(news: News | undefined): Promise<void> {
   if (leaving) return;
   leaving = true;
   if (news !== undefined) await new Promise((resolve) => process.send?.(news, resolve));
+  // This fails only if the node has shut down already.
+  if (supervisor !== undefined) await stopSupervisor(supervisor).catch(() => {});
   if (isUp) await shutdown();
   // Services may have left timers and sockets open.
   process.stdout.write("", () => process.stderr.write("", () => process.exit()));

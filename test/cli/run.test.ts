@@ -23,7 +23,7 @@ test("run keeps the configured and the given services alive, and SIGTERM shuts i
   const [, other] = await ask(node, `${noderef}#b`);
 
   node.snd(first, "crash");
-  await run.complaint(/the service a::start .* restarted after: boom/);
+  await run.complaint(/the service a::start .* is down: boom; restarting/);
   await run.complaint(/at .*a\.mjs/);
   expect((await ask(node, `${noderef}#a`))[1]).not.toBe(first);
   expect(await ask(node, `${noderef}#b`)).toEqual([2, other]);
