@@ -54,6 +54,9 @@ export class Identity {
   certificateFor({ keys }: Greeting): SharedCertificate {
     const known = splitList(keys.get("certs"));
     const shared = this.certificates.find((own) => known.includes(own.fingerprint));
+    if (shared === undefined && known.length > 0) {
+      throw new Error("TLS failed: it has another certificate; give every node the same one");
+    }
     return shared ?? (this.certificates[0] as SharedCertificate);
   }
 

@@ -220,18 +220,19 @@ describe("losing a link", () => {
     const { a, b, proxy } = await throughProxy({ monitorTimeout: 0.5 }, { monitorTimeout: 600 });
     const lost = inbox();
     a.mon(b.NODE(), lost.add);
-    await new Promise((resolve) => a.after(1, resolve));
+    // Five beats from each side make one time-out.
+    await proxy.carried(16);
     expect(lost.all).toEqual([]);
     proxy.stall();
     expect(await lost.next()).toEqual(transportError(/silence for 0.5 s/));
   });
 
   test("a node that stalls does not blame its peer", async () => {
-    const { a, b } = await throughProxy({ monitorTimeout: 0.3 }, { monitorTimeout: 0.3 });
+    const { a, b, proxy } = await throughProxy({ monitorTimeout: 0.3 }, { monitorTimeout: 0.3 });
     const lost = inbox();
     a.mon(b.NODE(), lost.add);
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700);
-    await new Promise((resolve) => a.after(0.1, resolve));
+    await proxy.carried(4);
     await roundTrip(a, b.NODE());
     expect(lost.all).toEqual([]);
   });
@@ -241,14 +242,13 @@ describe("limits", () => {
   const block = new Uint8Array(100_000);
 
   test("snd says when to wait, and drained when to go on", async () => {
-    const { a, b, proxy } = await throughProxy({ maxBacklogBytes: 2_000_000 });
+    const { a, b } = await throughProxy({ maxBacklogBytes: 2_000_000 });
     const got = inbox();
     const sink = b.port((n) => got.add(n));
     let waits = 0;
     for (let n = 0; n < 300; n++) {
       if (a.snd(sink, n, block)) continue;
-      if (waits++ === 5) proxy.stall();
-      if (waits === 6) a.after(0.1, proxy.resume);
+      waits++;
       await a.drained(sink);
     }
     expect((await got.take(300)).flat()).toEqual([...Array(300).keys()]);

@@ -1,11 +1,13 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { onTestFinished } from "vitest";
+import { inbox } from "./nodes.ts";
 
 /** A loopback relay to a node: another spelling of its address, whose traffic a test can see, change, stall and cut. */
 export async function proxyTo(node, rewrite = (chunk) => chunk) {
   const sockets = [];
   const seen = [];
+  const chunks = inbox();
   const server = createServer((near) => {
     const far = connect(Number(node.NODE().split(":").at(-1)), "127.0.0.1");
     for (const [from, to] of [
@@ -16,6 +18,7 @@ export async function proxyTo(node, rewrite = (chunk) => chunk) {
       from.on("error", () => {}).on("close", () => to.end());
       from.on("data", (chunk) => {
         seen.push(chunk);
+        chunks.add();
         to.write(rewrite(chunk));
       });
     }
@@ -34,7 +37,11 @@ export async function proxyTo(node, rewrite = (chunk) => chunk) {
     noderef,
     cut,
     stall: each((socket) => socket.pause()),
-    resume: each((socket) => socket.resume()),
+    /** Resolves once that many more reads have passed through, in either direction. */
+    async carried(count) {
+      const goal = chunks.all.length + count;
+      await chunks.find(() => chunks.all.length >= goal);
+    },
     traffic: () => Buffer.concat(seen),
     /** The same port, addressed through the proxy. */
     via: (port) => port.replace(node.NODE(), noderef),

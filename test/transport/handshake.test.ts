@@ -126,6 +126,13 @@ describe("encryption", () => {
     expect([got.all, b.upNodes()]).toEqual([[], []]);
   });
 
+  test("a certificate counts by what TLS shows, not by what the greeting says", async () => {
+    const [a, b] = [await startNode({ cert }), await startNode({ cert: otherCert })];
+    const hide = (chunk) => Buffer.from(chunk.toString("latin1").replace(/;certs=\w+/, ""), "latin1");
+    expect(await failureOf(a, (await proxyTo(b, hide)).noderef)).toMatch(/TLS failed/);
+    await Promise.any([a, b].map((node) => node.log.logged(/certificate other than this cluster's/)));
+  });
+
   test("stripping the offer of TLS is detected", async () => {
     const [a, b] = [await startNode(), await startNode()];
     const strip = (chunk) => Buffer.from(chunk.toString("latin1").replace(";tlspsk=1", ""), "latin1");

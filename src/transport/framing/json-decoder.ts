@@ -2,12 +2,14 @@ import { isUtf8 } from "node:buffer";
 import { messageOf, printable } from "../../kernel/logger.js";
 import { badPacket, interrupted, TOO_DEEP, tooLarge } from "./errors.js";
 import { MAX_DEPTH, type PacketDecoder, type PacketSink } from "./framing.js";
+import { CONTAINER_HEAP_BYTES, ITEM_HEAP_BYTES, requireHeapRoom } from "./heap-room.js";
 import { type ParsedRun, parseRun, RUN_BYTES } from "./json-run.js";
 
 const UNFINISHED = -1;
 
 const SPACE = 0x20;
 const QUOTE = 0x22;
+const COMMA = 0x2c;
 const OPEN_ARRAY = 0x5b;
 const BACKSLASH = 0x5c;
 const CLOSE_ARRAY = 0x5d;
@@ -46,6 +48,7 @@ export class JsonDecoder implements PacketDecoder {
     const packet: Buffer = partial.subarray(0, this.partialBytes);
     this.partial = undefined;
     this.partialBytes = 0;
+    if (packet.length > RUN_BYTES) requireHeapRoom("json", heapBytesOf(packet));
     this.deliverOne(packet);
     return end;
   }
@@ -152,4 +155,18 @@ export class JsonDecoder implements PacketDecoder {
     else if (typeof name === "number") this.sink.packet(text.slice(1, text.search(/[,\]]/)).trim(), packet);
     else throw badPacket("json", "its first element is not a port name");
   }
+}
+
+/** About what a whole packet's values will take once they are parsed. */
+function heapBytesOf(packet: Buffer): number {
+  let heapBytes = 0;
+  let inString = false;
+  for (let at = 0; at < packet.length; at++) {
+    const byte = packet[at] as number;
+    if (byte === QUOTE) inString = !inString;
+    else if (inString) at += byte === BACKSLASH ? 1 : 0;
+    else if (byte === COMMA) heapBytes += ITEM_HEAP_BYTES;
+    else if ((byte & ~0x20) === OPEN_ARRAY) heapBytes += CONTAINER_HEAP_BYTES;
+  }
+  return heapBytes;
 }

@@ -1,11 +1,15 @@
 import { isUtf8 } from "node:buffer";
 import { badPacket, TOO_DEEP } from "./errors.js";
 import { MAX_DEPTH } from "./framing.js";
+import { CONTAINER_HEAP_BYTES, ITEM_HEAP_BYTES, requireHeapRoom } from "./heap-room.js";
 
 /** A typed value takes two levels of MessagePack for one of the message. The reviver applies the exact limit. */
 const MAX_TYPED_DEPTH: number = 2 * MAX_DEPTH + 1;
 /** Below this, a loop is quicker than a call into Node. */
 const SHORT_BYTES = 96;
+
+/** What the frame being checked will take once it is decoded. It holds nothing between calls. */
+const tally = { heapBytes: 0 };
 
 /**
  * Throws unless the bytes from `start` to `end` are exactly one frame's contents, in the part of MessagePack that
@@ -24,8 +28,10 @@ export function checkFrame(bytes: Buffer, start: number, end: number): void {
   }
   if (at >= end) throw truncated();
   if ((marker & 0xf0) !== 0x90 && marker !== 0xdc && marker !== 0xdd) throw bad("its message is not an array");
+  tally.heapBytes = 0;
   at = skipContainer(bytes, at, end, levels);
   if (at !== end) throw at > end ? truncated() : bad("it has bytes after its message");
+  requireHeapRoom("msgpack", tally.heapBytes);
 }
 
 function skipContainer(bytes: Buffer, start: number, end: number, levels: number): number {
@@ -34,7 +40,9 @@ function skipContainer(bytes: Buffer, start: number, end: number, levels: number
   const isMap: boolean = header < 0x90 || header >= 0xde;
   const width: number = header < 0xa0 ? 0 : 2 << (header & 1);
   let at: number = start + 1 + width;
-  for (let count = width === 0 ? header & 0x0f : readCount(bytes, start + 1, width, end); count > 0; count--) {
+  let count: number = width === 0 ? header & 0x0f : readCount(bytes, start + 1, width, end);
+  tally.heapBytes += CONTAINER_HEAP_BYTES + count * ITEM_HEAP_BYTES;
+  for (; count > 0; count--) {
     if (isMap) at = skipKey(bytes, at, end);
     if (at >= end) throw truncated();
     const marker = bytes[at] as number;
