@@ -55,3 +55,34 @@ export const calWith: Node["calWith"] = forward("calWith");
 export const after: Node["after"] = forward("after");
 /** Gives a local port the well-known ID `noderef#name` until it dies, and returns that ID. */
 export const reg: Node["reg"] = forward("reg");
+
+/** Resolves once a seed is linked and the registry has arrived. Rejects after `seconds` (`callTimeout`). */
+export const synced: Node["synced"] = forward("synced");
+/** Sets one of this node's entries to a copy of `value`, which must be JSON data. The guard removes it. */
+export const dbSet: Node["dbSet"] = forward("dbSet");
+/** Removes entries of this node. */
+export const dbDel: Node["dbDel"] = forward("dbDel");
+/** Sets an entry whose key is a local port, until that port dies. */
+export const dbReg: Node["dbReg"] = forward("dbReg");
+/** A family's entries, as a read-only Map that follows later changes. */
+export const dbFamily: Node["dbFamily"] = forward("dbFamily");
+/** A family's keys, sorted. */
+export const dbKeys: Node["dbKeys"] = forward("dbKeys", currentNodeToAsk);
+/** A family's values, in the order of `dbKeys`. */
+export const dbValues: Node["dbValues"] = forward("dbValues", currentNodeToAsk);
+/** Calls back with a family's current state, then whenever it changes. The three arrays hold keys. */
+export const dbMon: Node["dbMon"] = forward("dbMon");
+/** Puts a local port in a group, until it dies. */
+export const grpReg: Node["grpReg"] = forward("grpReg");
+/** A group's members, sorted. Empty if there are none. */
+export const grpGet: Node["grpGet"] = forward("grpGet", currentNodeToAsk);
+/** Calls back with a group's current members, then whenever they change. */
+export const grpMon: Node["grpMon"] = forward("grpMon");
+/** Sends to every member. `false` means that some member's link is backed up. */
+export const grpSnd: Node["grpSnd"] = forward("grpSnd");
+/** One member: each in turn, or for a key the same one on every node. */
+export const grpPick: Node["grpPick"] = forward("grpPick", currentNodeToAsk);
+/** Gives a local port a cluster-wide name until it dies. `false` means that the name is known to be taken. */
+export const claim: Node["claim"] = forward("claim");
+/** The port that holds a claimed name. */
+export const whereis: Node["whereis"] = forward("whereis", currentNodeToAsk);

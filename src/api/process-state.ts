@@ -1,4 +1,5 @@
 // All that the nodes of one process share.
+import type { Cluster } from "../global/cluster.js";
 import type { PortContext } from "../kernel/context.js";
 import type { Kernel } from "../kernel/kernel.js";
 import type { Handler } from "../kernel/port.js";
@@ -10,6 +11,7 @@ import type { Node } from "./types/node.js";
 export interface Assembled {
   readonly node: Node;
   readonly runtime: Runtime;
+  readonly cluster: Cluster;
 }
 
 /** Holds `SELF()`. */

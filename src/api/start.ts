@@ -1,4 +1,5 @@
 // Loaded on first use: a program that stays in one process needs no configuration file, sockets or TLS.
+import { Mesh } from "../global/mesh/mesh.js";
 import { loadSettings } from "../node/config/load.js";
 import { checkOptions, type NodeOptions, type Settings, withDefaults } from "../node/config/options.js";
 import type { Platform } from "../node/platform.js";
@@ -18,7 +19,9 @@ export async function startConfigured(options: NodeOptions): Promise<Assembled> 
 /** A node in any world. */
 export async function startOn(settings: Settings, platform: Platform): Promise<Assembled> {
   if (isPrivate(settings)) return assemble(startPrivate(settings, platform));
-  return startNetworked(settings, platform, assemble);
+  return startNetworked(settings, platform, (runtime, networking) =>
+    assemble(runtime, (cluster) => new Mesh(runtime, networking, cluster)),
+  );
 }
 
 function isPrivate({ noderef }: Pick<NodeOptions, "noderef">): boolean {

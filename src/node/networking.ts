@@ -3,7 +3,7 @@ import type { Core } from "./core.js";
 import type { Listeners } from "./listen.js";
 import { addressCarrier } from "./peers/address-carrier.js";
 import { Connections } from "./peers/connections.js";
-import { Dial, type DialHost } from "./peers/dial.js";
+import { type DialHost, dialFor } from "./peers/dial.js";
 import type { Peers } from "./peers/peers.js";
 import type { Session } from "./peers/session.js";
 import { Seed } from "./seeds.js";
@@ -17,6 +17,8 @@ export class Networking implements DialHost {
   /** A dial takes the first that serves the noderef. The last serves all, so add others at the front. */
   readonly carriers: Carrier[];
   readonly seeds: readonly Seed[];
+  /** Ends the dials that the layer above makes of its own accord. */
+  onStopSeeking: (() => void) | undefined = undefined;
   private readonly listeners: Listeners;
 
   constructor(core: Core, peers: Peers, listeners: Listeners) {
@@ -36,13 +38,14 @@ export class Networking implements DialHost {
   }
 
   dial(session: Session): void {
-    this.core.outsidePorts(() => new Dial(this, session).start());
+    this.core.outsidePorts(() => dialFor(this, session));
   }
 
   /** The first step of a shutdown. Dials go on, for the messages that wait for them. */
   stopSeeking(): void {
     this.listeners.close();
     for (const seed of this.seeds) seed.stop();
+    this.onStopSeeking?.();
   }
 
   stop(): void {

@@ -19,7 +19,9 @@ export class Seed {
   failure: string | undefined;
   /** The links that the last try ended with, some of which may have failed since. One may be to this node itself. */
   reached: Session[] = [];
-  /** Called after each try. */
+  /** Whether any try has ended. */
+  tried = false;
+  /** Called after each try, and as each address of a try is linked. */
   onTried: (() => void) | undefined;
   private readonly core: Core;
   private readonly peers: Peers;
@@ -59,6 +61,7 @@ export class Seed {
     }
     if (this.stopped) return;
     this.failure = causes.length > 0 ? causes.join("; ") : undefined;
+    this.tried = true;
     this.report();
     const triedAt = this.core.clock.now();
     for (const session of this.reached) {
@@ -82,8 +85,14 @@ export class Seed {
     return (await this.core.platform.resolve(this.name)).map(formatEndpoint);
   }
 
-  private reach(address: string): Promise<Session> {
-    return new Promise((resolve) => this.peers.route(address).whenSettled(resolve));
+  /** A link counts at once, so that one silent address does not hold up the others. */
+  private async reach(address: string): Promise<Session> {
+    const session = await new Promise<Session>((resolve) => this.peers.route(address).whenSettled(resolve));
+    if (session.link !== undefined && !this.reached.includes(session)) {
+      this.reached.push(session);
+      this.onTried?.();
+    }
+    return session;
   }
 
   private report(): void {

@@ -1,5 +1,6 @@
 import type { Guard } from "../../kernel/guard.js";
 import type { Handler, PortFunctions, Untyped } from "./ports.js";
+import type { RegistryFunctions } from "./registry.js";
 
 /** The functions that are about nodes. */
 export interface NodeFunctions {
@@ -20,4 +21,4 @@ export interface NodeFunctions {
 }
 
 /** One node. Its functions are safe to destructure. */
-export interface Node extends NodeFunctions, PortFunctions {}
+export interface Node extends NodeFunctions, PortFunctions, RegistryFunctions {}

@@ -13,8 +13,16 @@ import type { Session } from "./session.js";
 const STAGGER_SECONDS = 0.25;
 const REDIAL_SECONDS = 0.05;
 
-/** Thrown by a carrier that has no way to a node which may still dial us. The session then waits out its time. */
-export class NoWayYet extends Error {}
+/** There is no way to a node which may still dial us, or to which one may appear. The dial then waits out its time. */
+export class NoWayYet extends Error {
+  /** When to ask the carrier again, if at all. */
+  readonly retrySeconds: number | undefined;
+
+  constructor(message: string, retrySeconds?: number) {
+    super(message);
+    this.retrySeconds = retrySeconds;
+  }
+}
 
 export interface DialHost {
   readonly core: Core;
@@ -23,51 +31,90 @@ export interface DialHost {
   readonly carriers: readonly Carrier[];
 }
 
-/** Finds a link for one session within `connectTimeout`, or fails it with the cause. */
+/** What a dial is for. Once it no longer waits, its owner stops the dial. */
+export interface Goal {
+  readonly noderef: string;
+  readonly waiting: boolean;
+  /** The noderef leads to this session's link. */
+  reach(linked: Session): void;
+  fail(cause: string): void;
+}
+
+/** Finds a link for a new session, or fails it. */
+export function dialFor(host: DialHost, session: Session): void {
+  const dial = new Dial(host, {
+    noderef: session.noderef,
+    get waiting(): boolean {
+      return session.waitingForLink;
+    },
+    reach: (linked) => host.peers.merge(session, linked),
+    fail: (cause) => session.fail(cause),
+  });
+  dial.start();
+  session.whenSettled(() => dial.stop());
+}
+
+/** Finds a link to one noderef within `connectTimeout`, or fails with the cause. */
 export class Dial {
   private readonly host: DialHost;
-  private readonly session: Session;
+  private readonly goal: Goal;
   private causes: string[] = [];
   private ways: Way[] = [];
   private attempts = 0;
+  private retrySeconds: number | undefined;
   private nextStep: Timer | undefined;
+  private deadline: Timer | undefined;
 
-  constructor(host: DialHost, session: Session) {
+  constructor(host: DialHost, goal: Goal) {
     this.host = host;
-    this.session = session;
+    this.goal = goal;
   }
 
   start(): void {
     const { clock, settings } = this.host.core;
-    const deadline = clock.after(settings.connectTimeout, () => {
+    this.deadline = clock.after(settings.connectTimeout, () => {
       const waiting = this.attempts > 0 ? "no answer" : "no link appeared";
-      this.session.fail([...this.causes, `${waiting} in ${settings.connectTimeout} s (connectTimeout)`].join("; "));
-    });
-    this.session.whenSettled(() => {
-      deadline.cancel();
-      this.nextStep?.cancel();
+      this.goal.fail([...this.causes, `${waiting} in ${settings.connectTimeout} s (connectTimeout)`].join("; "));
     });
     void this.findWays();
   }
 
+  stop(): void {
+    this.deadline?.cancel();
+    this.nextStep?.cancel();
+  }
+
   private async findWays(): Promise<void> {
-    this.causes = [];
+    this.retrySeconds = undefined;
     try {
       for (const carrier of this.host.carriers) {
-        const ways = carrier.ways(this.session.noderef);
+        const ways = carrier.ways(this.goal.noderef);
         if (ways === undefined) continue;
         this.ways = [...(await ways)];
-        this.tryNextWay();
+        this.causes = [];
+        if (!this.reachNamedNode()) this.tryNextWay();
         return;
       }
     } catch (error) {
-      if (error instanceof NoWayYet) this.causes.push(error.message);
-      else this.session.fail(messageOf(error));
+      if (!this.goal.waiting) return;
+      this.causes = [messageOf(error)];
+      if (!(error instanceof NoWayYet)) this.goal.fail(messageOf(error));
+      else if (error.retrySeconds !== undefined) this.planStep(error.retrySeconds, () => void this.findWays());
     }
   }
 
+  /** `id@noderef` is a spelling of `id`, so it shares any link that `id` has. */
+  private reachNamedNode(): boolean {
+    const [id = "", relay] = this.goal.noderef.split("@");
+    if (relay === undefined) return false;
+    const linked = this.host.peers.linked(id);
+    if (linked !== undefined) this.reach(linked);
+    else if (id === this.host.core.noderef) this.linkToSelf();
+    return !this.goal.waiting;
+  }
+
   private tryNextWay(): void {
-    const way = this.session.waitingForLink ? this.ways.shift() : undefined;
+    const way = this.goal.waiting ? this.ways.shift() : undefined;
     if (way === undefined) return;
     this.nextStep?.cancel();
     if (this.ways.length > 0) this.planStep(STAGGER_SECONDS, () => this.tryNextWay());
@@ -75,25 +122,27 @@ export class Dial {
   }
 
   private async attempt(way: Way): Promise<void> {
-    const { session, host } = this;
+    const { goal, host } = this;
     let reached: string | undefined;
     this.attempts++;
     try {
       reached = await this.connectWithEachSecret(way);
     } catch (error) {
+      if (error instanceof NoWayYet) this.retrySeconds = error.retrySeconds;
       if (error instanceof OwnNoderef && error.isThisNode) this.linkToSelf();
-      else this.causes.push(way.label === session.noderef ? describe(error) : `${way.label}: ${describe(error)}`);
+      else this.causes.push(way.label === goal.noderef ? describe(error) : `${way.label}: ${describe(error)}`);
     }
     this.attempts--;
-    if (!session.waitingForLink) return;
+    if (!goal.waiting) return;
     const linked = reached === undefined ? undefined : host.peers.linked(reached);
-    if (linked !== undefined) host.peers.merge(session, linked);
+    if (linked !== undefined) goal.reach(linked);
     else if (reached === undefined && this.ways.length > 0) this.tryNextWay();
     else if (this.attempts > 0) return;
     // Another connection is about to win, or has died just after winning.
-    else if (reached !== undefined || host.connections.election.isUnderWay(session.noderef)) {
+    else if (reached !== undefined || host.connections.election.isUnderWay(goal.noderef)) {
       this.planStep(REDIAL_SECONDS, () => void this.findWays());
-    } else session.fail(this.causes.join("; "));
+    } else if (this.retrySeconds !== undefined) this.planStep(this.retrySeconds, () => void this.findWays());
+    else goal.fail(this.causes.join("; "));
   }
 
   /** Resolves with the noderef of the node at the far end. */
@@ -102,19 +151,18 @@ export class Dial {
     const [current = "", previous] = connections.identity.options.secrets;
     const connect = async (secret: string): Promise<string> => {
       const onGreeting = (): void => this.nextStep?.cancel();
-      const onLinked = (linked: Session): void => this.mergeInto(linked);
+      const onLinked = (linked: Session): void => this.reach(linked);
       return (await connections.establish(way.open(), { secret, onGreeting, onLinked })).noderef;
     };
     return connect(current).catch((error: unknown) => {
-      if (error instanceof WrongSecret && previous !== undefined && this.session.waitingForLink)
-        return connect(previous);
+      if (error instanceof WrongSecret && previous !== undefined && this.goal.waiting) return connect(previous);
       throw error;
     });
   }
 
   private linkToSelf(): void {
     const { core, peers, connections } = this.host;
-    if (!this.session.waitingForLink) return;
+    if (!this.goal.waiting) return;
     const [framing = "json"] = core.settings.framing;
     const terms = {
       id: "self",
@@ -124,11 +172,11 @@ export class Dial {
       sendFraming: framing,
       receiveFraming: framing,
     } as const;
-    this.mergeInto(peers.linked(core.noderef) ?? peers.adopt(loopback(core.clock), terms));
+    this.reach(peers.linked(core.noderef) ?? peers.adopt(loopback(core.clock), terms));
   }
 
-  private mergeInto(linked: Session): void {
-    if (this.session.waitingForLink) this.host.peers.merge(this.session, linked);
+  private reach(linked: Session): void {
+    if (this.goal.waiting) this.goal.reach(linked);
   }
 
   private planStep(seconds: number, step: () => void): void {

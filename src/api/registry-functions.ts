@@ -1,0 +1,114 @@
+import type { Cluster } from "../global/cluster.js";
+import { memberFor, nextMember, watchGroup } from "../global/groups.js";
+import { DB, GROUP, NAMES } from "../global/registry.js";
+import { faultInName, storable } from "../global/values.js";
+import { FamilyWatch } from "../global/watch.js";
+import { type Guard, guard } from "../kernel/guard.js";
+import type { Handler, LocalPort } from "../kernel/port.js";
+import { checkId } from "../node/router.js";
+import type { Runtime } from "../node/runtime.js";
+import { checkFunction, checkSeconds, describeValue } from "./arguments.js";
+import type { RegistryFunctions } from "./types/registry.js";
+
+export function registryFunctions({ core, router }: Runtime, cluster: Cluster): RegistryFunctions {
+  const { kernel } = core;
+  const { registry } = cluster;
+
+  /** `undefined` for a port that has died. */
+  function localPort(caller: string, id: string): LocalPort | undefined {
+    checkId(id);
+    core.requireRunning();
+    if (core.isLocal(id)) return kernel.ports.get(id);
+    throw new Error(`${caller} takes only local ports, and ${id} is not on ${core.noderef}; call it on that node`);
+  }
+
+  function set(family: string, key: string, value: unknown, port?: LocalPort): Guard {
+    const entry = cluster.set(family, key, value, port);
+    return guard(() => cluster.remove(entry));
+  }
+
+  function register(caller: string, family: string, id: string, value: unknown): Guard {
+    const copy = storable(value);
+    const port = localPort(caller, id);
+    return port === undefined ? guard(() => {}) : set(family, checked("a port ID", id), copy, port);
+  }
+
+  /** The callback, made safe and given the `SELF()` of the code that is running now. */
+  function safely(caller: string, callback: unknown): Handler {
+    checkFunction(`the callback of ${caller}`, callback);
+    const self = kernel.context.getStore();
+    return (...news) => kernel.callSafely(`a ${caller} callback`, self, callback, news);
+  }
+
+  const dbKeys = (family: string): string[] => registry.keys(familyNamed(family)).sort();
+
+  return {
+    async synced(seconds = core.settings.callTimeout) {
+      checkSeconds("the time-out of synced", seconds);
+      await cluster.synced(seconds);
+    },
+    dbSet(family, key, value) {
+      core.requireRunning();
+      return set(familyNamed(family), checked("a key", key), storable(value));
+    },
+    dbDel(family, ...keys) {
+      const name = familyNamed(family);
+      for (const key of keys) checked("a key", key);
+      for (const key of keys) cluster.remove(registry.entryOf(cluster.own, name, key));
+    },
+    dbReg: (family, port, value) => register("dbReg", familyNamed(family), port, value),
+    dbFamily: <Value>(family: string) => registry.view(familyNamed(family)) as ReadonlyMap<string, Value>,
+    dbKeys,
+    dbValues: <Value>(family: string) => dbKeys(family).map((key) => registry.winner(DB + family, key)?.value as Value),
+    dbMon(family, callback) {
+      const name = familyNamed(family);
+      const tell = safely("dbMon", callback);
+      const entries = registry.view(name);
+      const watch = new FamilyWatch(kernel, registry, name, (...keys) => tell(entries, ...keys));
+      return guard(() => watch.cancel());
+    },
+    grpReg: (group, port) => register("grpReg", groupNamed(group), port, null),
+    grpGet: (group) => registry.keys(groupNamed(group)).sort(),
+    grpMon: (group, callback) => guard(watchGroup(kernel, registry, groupNamed(group), safely("grpMon", callback))),
+    grpSnd(group, ...message) {
+      let room = true;
+      const errors: unknown[] = [];
+      // A message that one member's link cannot carry still goes to the others, whatever their order.
+      for (const member of registry.keys(groupNamed(group))) {
+        try {
+          if (!router.send(member, message)) room = false;
+        } catch (error) {
+          errors.push(error);
+        }
+      }
+      if (errors.length > 0) throw errors[0];
+      return room;
+    },
+    grpPick(group, key) {
+      if (key === undefined) return nextMember(registry, groupNamed(group));
+      if (typeof key === "string" || typeof key === "number") return memberFor(registry, groupNamed(group), `${key}`);
+      throw new TypeError(`the key of grpPick must be a string or a number, but is ${describeValue(key)}`);
+    },
+    claim(name, id) {
+      checked("a name", name);
+      const port = localPort("claim", id);
+      if (port?.id === core.noderef) throw new Error("the node port cannot claim a name; make a port for it");
+      return port !== undefined && cluster.claim(name, port);
+    },
+    whereis: (name) => registry.winner(NAMES, checked("a name", name))?.value as string | undefined,
+  };
+}
+
+function familyNamed(family: string): string {
+  return DB + checked("a family", family);
+}
+
+function groupNamed(group: string): string {
+  return GROUP + checked("a group", group);
+}
+
+function checked(what: string, name: unknown): string {
+  const fault = typeof name === "string" ? faultInName(name) : `must be a string, but is ${describeValue(name)}`;
+  if (fault !== undefined) throw new TypeError(`${what} in the registry ${fault}`);
+  return name as string;
+}

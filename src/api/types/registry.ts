@@ -1,0 +1,45 @@
+import type { Guard } from "../../kernel/guard.js";
+import type { Message, NoProtocol, Port, Protocol, Stated, Untyped } from "./protocol.js";
+
+/** A registry value whose type the caller has not named. */
+type Unnamed = Untyped[number];
+
+/** The functions of the cluster's registry. Reads are local, and show this node's own writes at once. */
+export interface RegistryFunctions {
+  /** Resolves once a seed is linked and the registry has arrived. Rejects after `seconds` (`callTimeout`). */
+  synced(seconds?: number): Promise<void>;
+  /** Sets one of this node's entries to a copy of `value`, which must be JSON data. The guard removes it. */
+  dbSet(family: string, key: string, value?: unknown): Guard;
+  /** Removes entries of this node. */
+  dbDel(family: string, ...keys: string[]): void;
+  /** Sets an entry whose key is a local port, until that port dies. */
+  dbReg(family: string, port: string, value?: unknown): Guard;
+  /** A family's entries, as a read-only Map that follows later changes. */
+  dbFamily<Value = Unnamed>(family: string): ReadonlyMap<string, Value>;
+  /** A family's keys, sorted. */
+  dbKeys(family: string): string[];
+  /** A family's values, in the order of `dbKeys`. */
+  dbValues<Value = Unnamed>(family: string): Value[];
+  /** Calls back with a family's current state, then whenever it changes. The three arrays hold keys. */
+  dbMon<Value = Unnamed>(
+    family: string,
+    callback: (entries: ReadonlyMap<string, Value>, added: string[], changed: string[], deleted: string[]) => unknown,
+  ): Guard;
+  /** Puts a local port in a group, until it dies. */
+  grpReg(group: string, port: string): Guard;
+  /** A group's members, sorted. Empty if there are none. */
+  grpGet<M extends Protocol = NoProtocol>(group: string): Port<Stated<M>>[];
+  /** Calls back with a group's current members, then whenever they change. */
+  grpMon<M extends Protocol = NoProtocol>(
+    group: string,
+    callback: (members: Port<M>[], added: Port<M>[], removed: Port<M>[]) => unknown,
+  ): Guard;
+  /** Sends to every member. `false` means that some member's link is backed up. */
+  grpSnd<M extends Protocol = NoProtocol>(group: string, ...message: Message<Stated<M>>): boolean;
+  /** One member: each in turn, or for a key the same one on every node. */
+  grpPick<M extends Protocol = NoProtocol>(group: string, key?: string | number): Port<Stated<M>> | undefined;
+  /** Gives a local port a cluster-wide name until it dies. `false` means that the name is known to be taken. */
+  claim(name: string, port: string): boolean;
+  /** The port that holds a claimed name. */
+  whereis<M extends Protocol = NoProtocol>(name: string): Port<Stated<M>> | undefined;
+}

@@ -1,0 +1,164 @@
+import type { LocalPort } from "../kernel/port.js";
+import type { Core } from "../node/core.js";
+import { DB, type Entry, GROUP, NAMES, Owner, Registry } from "./registry.js";
+import type { KnownNode, Store } from "./store.js";
+
+/** Takes a claim that was made before the registry had arrived below every claim that was made with it. */
+const UNINFORMED_PENALTY = 2 ** 50;
+
+/** One node's part in the registry: its view, its own entries and its claims. */
+export class Cluster {
+  readonly registry = new Registry();
+  readonly own: Owner;
+  /** A private node has none. */
+  store: Store | undefined = undefined;
+  isSynced = false;
+  private readonly core: Core;
+  private readonly portOfEntry = new Map<Entry, LocalPort>();
+  private readonly entriesOfPort = new Map<LocalPort, Set<Entry>>();
+  private stopTapping: (() => void) | undefined = undefined;
+  private readonly waiting = new Set<(error?: Error) => void>();
+
+  constructor(core: Core) {
+    this.core = core;
+    this.own = new Owner(core.noderef, core.instance);
+    this.registry.listen(NAMES, (name, before) => {
+      if (before?.owner === this.own) core.kernel.defer(() => this.yieldIfBeaten(name));
+    });
+  }
+
+  /** Sets one of this node's entries, for as long as `port` lives if one is given. `value` must be `storable`. */
+  set(family: string, key: string, value: unknown, port?: LocalPort): Entry {
+    return this.put(family, key, this.registry.rankToWin(family, key, this.core.clock.epoch()), value, port);
+  }
+
+  /** Removes one of this node's entries, unless it has been removed or replaced already. */
+  remove(entry: Entry | undefined): void {
+    if (entry === undefined || !this.own.entries.has(entry)) return;
+    const deletion = { family: entry.family, key: entry.key };
+    this.unbind(entry);
+    this.registry.apply(this.own, deletion);
+    this.store?.publish(deletion);
+  }
+
+  claim(name: string, port: LocalPort): boolean {
+    const holder = this.registry.winner(NAMES, name);
+    if (holder !== undefined) return holder.value === port.id;
+    // The older claim has the higher rank.
+    const rank = -Math.floor(this.core.clock.epoch() * 1000) - (this.isSynced ? 0 : UNINFORMED_PENALTY);
+    this.put(NAMES, name, rank, port.id, port);
+    return true;
+  }
+
+  synced(seconds: number): Promise<void> {
+    if (this.isSynced) return Promise.resolve();
+    return new Promise((resolve, reject) => {
+      this.core.requireRunning();
+      const finish = (error?: Error): void => {
+        timer.cancel();
+        this.waiting.delete(finish);
+        if (error === undefined) resolve();
+        else reject(error);
+      };
+      const timer = this.core.clock.after(seconds, () => {
+        finish(new Error(`not synced after ${seconds} s: ${this.store?.obstacles().join("; ")}`));
+      });
+      this.waiting.add(finish);
+    });
+  }
+
+  markSynced(): void {
+    if (this.isSynced) return;
+    this.isSynced = true;
+    // A claim that has met the cluster and still stands is as good as any. Ranks only ever rise, so two holders
+    // can never both see themselves beaten.
+    for (const [entry, port] of [...this.portOfEntry]) {
+      if (entry.family !== NAMES || this.registry.winner(NAMES, entry.key) !== entry) continue;
+      this.put(NAMES, entry.key, entry.rank + UNINFORMED_PENALTY, entry.value, port);
+    }
+    for (const finish of [...this.waiting]) finish();
+  }
+
+  stop(): void {
+    for (const finish of [...this.waiting]) finish(new Error("not synced: this node shut down"));
+  }
+
+  /** The users' families that have entries. */
+  families(): string[] {
+    return this.namesUnder(DB);
+  }
+
+  groups(): string[] {
+    return this.namesUnder(GROUP);
+  }
+
+  /** Each claimed name, with its holder. */
+  names(): ReadonlyMap<string, string> {
+    return this.registry.view(NAMES) as ReadonlyMap<string, string>;
+  }
+
+  /** This node, then every other that it knows of. */
+  nodes(): KnownNode[] {
+    const others = this.store?.nodes().sort((one, other) => (one.noderef < other.noderef ? -1 : 1)) ?? [];
+    return [{ noderef: this.core.noderef, kind: this.core.kind, state: "self" }, ...others];
+  }
+
+  /** The size of every table, for finding leaks. */
+  sizes(): Record<string, number> {
+    const { families, listeners } = this.registry;
+    return {
+      families: families.size,
+      keys: [...families.values()].reduce((sum, family) => sum + family.winners.size, 0),
+      listeners: [...listeners.values()].reduce((sum, set) => sum + set.size, 0),
+      ownEntries: this.own.entries.size,
+      boundEntries: this.portOfEntry.size,
+      boundPorts: this.entriesOfPort.size,
+      awaitingSync: this.waiting.size,
+      ...this.store?.sizes(),
+    };
+  }
+
+  private namesUnder(prefix: string): string[] {
+    const names = [...this.registry.families.keys()].filter((name) => name.startsWith(prefix));
+    return names.map((name) => name.slice(prefix.length)).sort();
+  }
+
+  private put(family: string, key: string, rank: number, value: unknown, port: LocalPort | undefined): Entry {
+    const old = this.registry.entryOf(this.own, family, key);
+    const entry = this.registry.apply(this.own, { family, key, rank, value }) as Entry;
+    if (port !== undefined) this.bind(entry, port);
+    if (old !== undefined) this.unbind(old);
+    this.store?.publish(entry);
+    return entry;
+  }
+
+  private bind(entry: Entry, port: LocalPort): void {
+    this.portOfEntry.set(entry, port);
+    this.entriesOfPort.set(port, (this.entriesOfPort.get(port) ?? new Set<Entry>()).add(entry));
+    // A tap hears of a death before any monitor does, so no monitor finds its dead port still registered.
+    this.stopTapping ??= this.core.kernel.tap({
+      death: (dead) => {
+        const entries = this.entriesOfPort.get(dead);
+        if (entries !== undefined) for (const bound of entries) this.remove(bound);
+      },
+    });
+  }
+
+  private unbind(entry: Entry): void {
+    const port = this.portOfEntry.get(entry);
+    if (port === undefined) return;
+    this.portOfEntry.delete(entry);
+    const entries = this.entriesOfPort.get(port) as Set<Entry>;
+    entries.delete(entry);
+    if (entries.size === 0) this.entriesOfPort.delete(port);
+    if (this.entriesOfPort.size > 0) return;
+    this.stopTapping?.();
+    this.stopTapping = undefined;
+  }
+
+  private yieldIfBeaten(name: string): void {
+    const entry = this.registry.entryOf(this.own, NAMES, name);
+    if (entry === undefined || entry === this.registry.winner(NAMES, name)) return;
+    this.core.kernel.kill(this.portOfEntry.get(entry) as LocalPort, ["name_conflict", name]);
+  }
+}

@@ -1,0 +1,104 @@
+import type { Timer } from "../../kernel/clock.js";
+import { backOffSeconds } from "../../kernel/random.js";
+import type { Networking } from "../../node/networking.js";
+import { isDialable } from "../../node/noderef.js";
+import { Approach } from "../../node/peers/approach.js";
+
+/** How long a node is dialled after it was last linked, or named by a peer. */
+export const FORGET_SECONDS = 3600;
+/** The same for a node that said it was shutting down: long enough for a restart. */
+export const FORGET_AFTER_BYE_SECONDS = 60;
+const FIRST_RETRY_SECONDS = 0.1;
+const MOST_RETRY_SECONDS = 5;
+/** After this many tries, some five minutes' worth, a node is unlikely to be back soon. */
+const EAGER_TRIES = 80;
+const MOST_LATE_RETRY_SECONDS = 30;
+
+interface Member {
+  forgetAt: number;
+  tries: number;
+  linkedAt: number | undefined;
+  failure: string | undefined;
+  /** The wait for the next dial, or the dial. */
+  pending: Pick<Timer, "cancel"> | undefined;
+}
+
+/** The public nodes that this one knows of. It dials those that it has no link to. */
+export class Members {
+  readonly known = new Map<string, Member>();
+  private readonly networking: Networking;
+  private readonly onFailure: () => void;
+  private stopped = false;
+
+  constructor(networking: Networking, onFailure: () => void) {
+    this.networking = networking;
+    this.onFailure = onFailure;
+  }
+
+  /** A peer says that it is linked to this node. */
+  named(noderef: string): void {
+    const { core } = this.networking;
+    const known = this.known.get(noderef);
+    if (known !== undefined) known.forgetAt = core.clock.now() + FORGET_SECONDS;
+    else if (noderef !== core.noderef && isDialable(noderef)) this.dial(noderef, this.add(noderef));
+  }
+
+  linked(noderef: string): void {
+    const member = this.known.get(noderef) ?? this.add(noderef);
+    member.pending?.cancel();
+    member.pending = undefined;
+    member.failure = undefined;
+    member.linkedAt = this.networking.core.clock.now();
+  }
+
+  lost(noderef: string, saidBye: boolean): void {
+    const member = this.known.get(noderef);
+    if (member?.linkedAt === undefined) return;
+    const now = this.networking.core.clock.now();
+    // A link that dies as soon as it is made must not be redialled at full speed.
+    if (now - member.linkedAt > MOST_RETRY_SECONDS) member.tries = 0;
+    member.linkedAt = undefined;
+    member.forgetAt = now + (saidBye ? FORGET_AFTER_BYE_SECONDS : FORGET_SECONDS);
+    this.planDial(noderef, member);
+  }
+
+  stop(): void {
+    this.stopped = true;
+    for (const member of this.known.values()) member.pending?.cancel();
+    this.known.clear();
+  }
+
+  private add(noderef: string): Member {
+    const forgetAt = this.networking.core.clock.now() + FORGET_SECONDS;
+    const member: Member = { forgetAt, tries: 0, linkedAt: undefined, failure: undefined, pending: undefined };
+    if (!this.stopped) this.known.set(noderef, member);
+    return member;
+  }
+
+  private planDial(noderef: string, member: Member): void {
+    const { clock, platform } = this.networking.core;
+    const most = member.tries < EAGER_TRIES ? MOST_RETRY_SECONDS : MOST_LATE_RETRY_SECONDS;
+    const seconds = backOffSeconds(platform.random, member.tries++, FIRST_RETRY_SECONDS, most);
+    const timer = clock.after(seconds, () => this.dial(noderef, member));
+    timer.keepAlive(false);
+    member.pending = timer;
+  }
+
+  private dial(noderef: string, member: Member): void {
+    const { core, peers, connections } = this.networking;
+    if (this.stopped) return;
+    if (core.clock.now() >= member.forgetAt) {
+      this.known.delete(noderef);
+      core.peerLog("info", `forgot the node ${noderef}`);
+    } else if (peers.linked(noderef) !== undefined || connections.election.isUnderWay(noderef)) {
+      this.planDial(noderef, member);
+    } else {
+      member.pending = new Approach(this.networking, noderef, (failure) => {
+        member.failure = failure;
+        // Even after a success, until `linked` is called.
+        this.planDial(noderef, member);
+        if (failure !== undefined) this.onFailure();
+      });
+    }
+  }
+}

@@ -1,0 +1,177 @@
+import type { Timer } from "../../kernel/clock.js";
+import { messageOf } from "../../kernel/logger.js";
+import { backOffSeconds, randomFraction } from "../../kernel/random.js";
+import { PASSIVE, Watcher } from "../../kernel/watcher.js";
+import type { Networking } from "../../node/networking.js";
+import { isDialable } from "../../node/noderef.js";
+import type { Session } from "../../node/peers/session.js";
+import type { Runtime } from "../../node/runtime.js";
+import type { Cluster } from "../cluster.js";
+import { PerlGuests } from "../perl.js";
+import type { Change } from "../registry.js";
+import { relayCarrier } from "../relay/carrier.js";
+import { Tunnels } from "../relay/tunnels.js";
+import type { KnownNode, Store } from "../store.js";
+import { Members } from "./members.js";
+import { Neighbour } from "./neighbour.js";
+import { LAST, list, PART, text } from "./records.js";
+import { Replication } from "./replication.js";
+import { hasArrived, obstacles } from "./sync.js";
+
+/** The longest wait before some neighbour is asked for its links again, in case they include a node unknown here. */
+const GOSSIP_SECONDS = 30;
+
+/** The store of a node that links to all the others. */
+export class Mesh implements Store {
+  readonly networking: Networking;
+  readonly members: Members;
+  readonly neighbours = new Map<Session, Neighbour>();
+  readonly replication: Replication;
+  private readonly cluster: Cluster;
+  private readonly tunnels: Tunnels;
+  private readonly perl: PerlGuests;
+  /** The neighbours that listen. */
+  private readonly publics = new Set<Neighbour>();
+  private gossip: Timer | undefined = undefined;
+
+  constructor(runtime: Runtime, networking: Networking, cluster: Cluster) {
+    const { core, peers, nodePort } = runtime;
+    this.networking = networking;
+    this.cluster = cluster;
+    this.members = new Members(networking, () => this.askSeedsAgain());
+    this.replication = new Replication(core, cluster.registry, cluster.own);
+    this.tunnels = new Tunnels(runtime, networking);
+    this.perl = new PerlGuests(runtime, cluster, this.replication);
+    networking.carriers.unshift(
+      this.perl.carrier(),
+      relayCarrier(networking, this.tunnels, (noderef) =>
+        this.replication.relaysTo(noderef).map((relay) => relay.session),
+      ),
+    );
+    nodePort.on(PART, ([part], from) => this.hear(from, part, false));
+    nodePort.on(LAST, ([part], from) => this.hear(from, part, true));
+    peers.watch({ up: (session) => this.linked(session) });
+    for (const seed of networking.seeds) seed.onTried = () => this.checkSynced();
+    networking.onStopSeeking = () => {
+      this.members.stop();
+      this.gossip?.cancel();
+    };
+    this.planGossip();
+    this.checkSynced();
+  }
+
+  publish(change: Change): void {
+    this.replication.own.advance([change]);
+  }
+
+  obstacles(): string[] {
+    return obstacles(this);
+  }
+
+  nodes(): KnownNode[] {
+    const nodes = new Map<string, KnownNode>();
+    const add = (noderef: string, state: KnownNode["state"], isPerl: boolean): void => {
+      nodes.set(noderef, { noderef, kind: isPerl ? "perl" : isDialable(noderef) ? "public" : "slave", state });
+    };
+    for (const noderef of this.members.known.keys()) add(noderef, "lost", false);
+    for (const noderef of this.replication.runs.keys()) add(noderef, "indirect", !noderef.startsWith("slave/"));
+    for (const [noderef, session] of this.networking.peers.up) add(noderef, "linked", session.extensions === undefined);
+    return [...nodes.values()];
+  }
+
+  sizes(): Record<string, number> {
+    const neighbours = [...this.neighbours.values()];
+    const feeds = neighbours.flatMap((neighbour) => [...neighbour.feeds.values()]);
+    return {
+      members: this.members.known.size,
+      neighbours: neighbours.length,
+      replicas: this.replication.replicas.size,
+      guests: this.replication.guests.size,
+      offers: neighbours.reduce((sum, neighbour) => sum + neighbour.offers.size, 0),
+      feeds: feeds.length,
+      unsentChanges: feeds.reduce((sum, feed) => sum + feed.waitingChanges, 0),
+      tunnels: this.tunnels.size,
+      perlNodes: this.perl.size,
+    };
+  }
+
+  private linked(session: Session): void {
+    if (session.extensions === undefined) return;
+    const { core } = this.networking;
+    const neighbour = new Neighbour(core, session);
+    // Older than any monitor on a port that was found in the registry, so such a monitor finds the entries gone.
+    session.remotePorts.watch("", new Watcher(PASSIVE, () => this.lost(neighbour)));
+    this.neighbours.set(session, neighbour);
+    this.replication.linked(neighbour, session.extensions.instance);
+    this.tellLinks(neighbour);
+    if (!isDialable(session.noderef)) return;
+    this.publics.add(neighbour);
+    this.members.linked(session.noderef);
+    if (core.kind !== "public") return;
+    // The newcomer dials the public nodes that it was just told of. The slaves have to dial it.
+    for (const other of this.neighbours.values()) if (!this.publics.has(other)) other.say("node", session.noderef);
+  }
+
+  private lost(neighbour: Neighbour): void {
+    const { session } = neighbour;
+    this.neighbours.delete(session);
+    this.replication.lost(neighbour);
+    if (this.publics.delete(neighbour)) this.members.lost(session.noderef, session.inbound.saidBye);
+    this.checkSynced();
+  }
+
+  /** A slave names nobody, so that one with seeds in two clusters does not join them into one. */
+  private tellLinks(neighbour: Neighbour): void {
+    const others = this.networking.core.kind === "public" ? [...this.publics].filter((one) => one !== neighbour) : [];
+    neighbour.say(
+      "nodes",
+      others.map(({ session }) => session.noderef),
+    );
+  }
+
+  private hear(from: Session | undefined, part: unknown, isLast: boolean): void {
+    const neighbour = from && this.neighbours.get(from);
+    if (neighbour === undefined) return;
+    try {
+      const record = neighbour.hear(text(part), isLast);
+      if (record !== undefined) this.receive(neighbour, record);
+    } catch (error) {
+      // To go on would leave the two nodes disagreeing. A new link starts with a snapshot.
+      neighbour.session.fail(`it sent a bad registry record: ${messageOf(error)}`);
+    }
+  }
+
+  private receive(from: Neighbour, record: unknown[]): void {
+    const [kind, subject] = record;
+    if (kind === "nodes") {
+      const named = list(subject).map(text);
+      if (!this.cluster.isSynced) from.named = named;
+      for (const noderef of named) this.members.named(noderef);
+    } else if (kind === "node") this.members.named(text(subject));
+    else if (kind === "who") this.tellLinks(from);
+    else this.replication.receive(from, record);
+    if (kind === "nodes" || kind === "end" || kind === "gone") this.checkSynced();
+  }
+
+  private checkSynced(): void {
+    if (this.cluster.isSynced || this.networking.core.phase !== "running" || !hasArrived(this)) return;
+    for (const neighbour of this.neighbours.values()) neighbour.named = undefined;
+    this.cluster.markSynced();
+  }
+
+  /** A node that a seed named and that cannot be reached may have gone since. */
+  private askSeedsAgain(): void {
+    if (this.cluster.isSynced) return;
+    for (const seed of this.networking.seeds)
+      for (const session of seed.reached) this.neighbours.get(session)?.say("who");
+  }
+
+  private planGossip(): void {
+    const { clock, platform } = this.networking.core;
+    this.gossip = clock.after(backOffSeconds(platform.random, 0, GOSSIP_SECONDS, GOSSIP_SECONDS), () => {
+      [...this.publics][Math.floor(randomFraction(platform.random) * this.publics.size)]?.say("who");
+      this.planGossip();
+    });
+    this.gossip.keepAlive(false);
+  }
+}

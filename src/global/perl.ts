@@ -1,0 +1,183 @@
+// Stands in as the registry server of Perl nodes (AnyEvent::MP 2.x) that have this node as their seed.
+import { messageOf } from "../kernel/logger.js";
+import type { Message } from "../kernel/port.js";
+import type { Core } from "../node/core.js";
+import { formatEndpoint, isDialable } from "../node/noderef.js";
+import type { Session } from "../node/peers/session.js";
+import type { Runtime } from "../node/runtime.js";
+import type { Carrier, Way } from "../transport/carrier.js";
+import type { Cluster } from "./cluster.js";
+import { Source } from "./mesh/feed.js";
+import type { Replication } from "./mesh/replication.js";
+import { type Change, DB, Owner, PERL, type Registry, type Setting } from "./registry.js";
+import { faultInName, storable } from "./values.js";
+import { FamilyWatch } from "./watch.js";
+
+/** Maps each node that listens to its addresses. */
+const LISTENERS = `${PERL}'l`;
+
+interface Guest {
+  readonly session: Session;
+  readonly source: Source;
+  readonly watches: Map<string, FamilyWatch>;
+}
+
+export class PerlGuests {
+  private readonly core: Core;
+  private readonly registry: Registry;
+  private readonly replication: Replication;
+  private readonly guests = new Map<Session, Guest>();
+
+  constructor({ core, peers, nodePort }: Runtime, cluster: Cluster, replication: Replication) {
+    this.core = core;
+    this.registry = cluster.registry;
+    this.replication = replication;
+    if (core.kind === "public") cluster.set(LISTENERS, core.noderef, storable(core.noderef.split(",")));
+    const on = (tag: string, act: (guest: Guest, ...args: Message) => void): void => {
+      nodePort.on(tag, (args, from) => {
+        if (from !== undefined && from.extensions === undefined) act(this.guestOn(from), ...args);
+      });
+    };
+    const answer = (tag: string, read: (entries: Record<string, unknown>) => unknown): void => {
+      on(tag, ({ session }, family, id) => session.writeOrFail("", ["g_reply", id, read(this.read(family))]));
+    };
+    on("g_global", () => {});
+    on("g_slave", (guest, families) => this.replace(guest, families));
+    on("g_upd", (guest, family, set, deleted) => this.update(guest, family, set, deleted));
+    on("g_find", ({ session }, noderef) => session.writeOrFail("", ["g_found", noderef, this.find(name(noderef))]));
+    on("g_mon1", (guest, family) => this.watch(guest, family));
+    on("g_mon0", (guest, family) => this.unwatch(guest, family));
+    answer("g_db_family", (entries) => entries);
+    answer("g_db_keys", Object.keys);
+    answer("g_db_values", Object.values);
+    peers.watch({ down: (session) => this.lost(session) });
+  }
+
+  get size(): number {
+    return this.guests.size;
+  }
+
+  /** Reaches a Perl node, whose name is no address, at the addresses that it has registered. */
+  carrier(): Carrier {
+    const { resolve, network } = this.core.platform;
+    const waysTo = async (addresses: string[]): Promise<Way[]> =>
+      (await resolve(addresses.join(","))).map((endpoint) => ({
+        label: formatEndpoint(endpoint),
+        open: () => network.connect(endpoint.host, endpoint.port),
+      }));
+    return {
+      ways: (noderef) => {
+        const [id = ""] = noderef.split("@");
+        const addresses = this.find(id);
+        return addresses === null || addresses.length === 0 || addresses.join(",") === id
+          ? undefined
+          : waysTo(addresses);
+      },
+    };
+  }
+
+  private find(noderef: string): string[] | null {
+    const addresses = this.registry.winner(LISTENERS, noderef)?.value;
+    return Array.isArray(addresses) ? addresses.filter((one) => typeof one === "string" && isDialable(one)) : null;
+  }
+
+  private guestOn(session: Session): Guest {
+    let guest = this.guests.get(session);
+    if (guest === undefined) {
+      guest = {
+        session,
+        source: new Source(new Owner(session.noderef, this.core.names.next()), 0),
+        watches: new Map(),
+      };
+      this.guests.set(session, guest);
+      this.replication.host(guest.source);
+    }
+    return guest;
+  }
+
+  private lost(session: Session): void {
+    const guest = this.guests.get(session);
+    if (guest === undefined) return;
+    this.guests.delete(session);
+    for (const watch of guest.watches.values()) watch.cancel();
+    this.replication.dismiss(guest.source);
+    this.registry.replace(guest.source.owner, []);
+  }
+
+  private replace({ source }: Guest, families: unknown): void {
+    if (families === undefined || families === null) return;
+    const settings = fields(families).flatMap(([family, set]) => this.settings(source.owner, family, set));
+    this.registry.replace(source.owner, settings);
+    source.restart(source.sequence + 1);
+  }
+
+  private update({ source }: Guest, family: unknown, set: unknown, deleted: unknown): void {
+    const keys = deleted ?? [];
+    if (!Array.isArray(keys)) throw new Error("the deleted keys must be an array");
+    const deletions = keys.map((key) => ({ family: familyNamed(family), key: name(key) }));
+    const changes: Change[] = [...deletions, ...this.settings(source.owner, family, set)];
+    for (const change of changes) this.registry.apply(source.owner, change);
+    source.advance(changes);
+  }
+
+  /** There is no call to refuse a bad entry at, so it is logged, and the others are kept. */
+  private settings(owner: Owner, perlFamily: unknown, set: unknown): Setting[] {
+    const family = familyNamed(perlFamily);
+    return fields(set ?? {}).flatMap(([key, value]) => {
+      try {
+        const rank = this.registry.rankToWin(family, key, this.core.clock.epoch());
+        return [{ family, key: name(key), rank, value: storable(value) }];
+      } catch (error) {
+        this.core.peerLog("warn", `left out an entry of ${owner.noderef} in ${perlFamily}: ${messageOf(error)}`);
+        return [];
+      }
+    });
+  }
+
+  private watch(guest: Guest, family: unknown): void {
+    const { session, watches } = guest;
+    const fullName = familyNamed(family);
+    let isFirst = true;
+    this.unwatch(guest, family);
+    const watch = new FamilyWatch(this.core.kernel, this.registry, fullName, (added, changed, deleted) => {
+      const set = this.read(family, [...added, ...changed]);
+      if (isFirst) session.writeOrFail("", ["g_chg1", family, added.length > 0 ? set : null]);
+      else session.writeOrFail("", ["g_chg2", family, set, deleted]);
+      isFirst = false;
+    });
+    watches.set(fullName, watch);
+    // Its next request may already be in the run queue, and must be answered after this one.
+    watch.begin();
+  }
+
+  private unwatch({ watches }: Guest, family: unknown): void {
+    watches.get(familyNamed(family))?.cancel();
+    watches.delete(familyNamed(family));
+  }
+
+  private read(perlFamily: unknown, keys?: string[]): Record<string, unknown> {
+    const family = familyNamed(perlFamily);
+    return Object.fromEntries(
+      (keys ?? this.registry.keys(family)).map((key) => [key, this.registry.winner(family, key)?.value]),
+    );
+  }
+}
+
+/** Perl keeps the families that start with an apostrophe for itself. */
+function familyNamed(family: unknown): string {
+  const text = name(family);
+  return (text.startsWith("'") ? PERL : DB) + text;
+}
+
+/** Perl may write a name that looks like a number as one. */
+function name(field: unknown): string {
+  const text = typeof field === "number" ? String(field) : field;
+  const fault = typeof text === "string" ? faultInName(text) : "must be a string";
+  if (fault !== undefined) throw new Error(`a family, key or noderef ${fault}`);
+  return text as string;
+}
+
+function fields(object: unknown): [string, unknown][] {
+  if (typeof object !== "object" || object === null || Array.isArray(object)) throw new Error("a hash was expected");
+  return Object.entries(object);
+}

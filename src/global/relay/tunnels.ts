@@ -1,0 +1,156 @@
+import type { Message } from "../../kernel/port.js";
+import type { Core } from "../../node/core.js";
+import type { Networking } from "../../node/networking.js";
+import { isDialable } from "../../node/noderef.js";
+import { NoWayYet } from "../../node/peers/dial.js";
+import type { Session } from "../../node/peers/session.js";
+import type { Runtime } from "../../node/runtime.js";
+import { payloadBytes } from "../pace.js";
+import { ARRIVE, Channel, CLOSE, CREDIT, DATA, END, OPEN } from "./channel.js";
+import { holdOpen } from "./hold-open.js";
+
+export const MAX_CHANNELS_PER_LINK = 16_384;
+/** How soon a dial looks again for a relay that has the slave. */
+export const RETRY_SECONDS = 0.1;
+
+interface Lanes {
+  readonly channels: Map<number, Channel>;
+  /** One side of a link numbers its channels with odd numbers, the other with even. */
+  nextId: number;
+}
+
+/** This node's channels: the ends of its own tunnels, and both halves of those that it relays. */
+export class Tunnels {
+  private readonly core: Core;
+  private readonly networking: Networking;
+  private readonly links = new Map<Session, Lanes>();
+
+  constructor({ core, peers, nodePort }: Runtime, networking: Networking) {
+    this.core = core;
+    this.networking = networking;
+    const on = (tag: string, act: (channel: Channel, field: unknown, from: Session) => void): void => {
+      nodePort.on(tag, ([id, field], from) => {
+        const channel = from && this.links.get(from)?.channels.get(id as number);
+        if (channel !== undefined) act(channel, field, from as Session);
+      });
+    };
+    on(DATA, (channel, payload) => channel.hearData(payload));
+    on(CREDIT, (channel, bytes) => channel.hearCredit(bytes));
+    on(END, (channel) => channel.hearEnd());
+    on(CLOSE, (channel, cause) => channel.hearClose(closure(typeof cause === "string" ? cause : "")));
+    nodePort.on(OPEN, (fields, from) => this.take(fields, from, this.relay));
+    nodePort.on(ARRIVE, (fields, from) => this.take(fields, from, this.arrive));
+    peers.watch({
+      down: (session) => {
+        const cause = `the link between ${core.noderef} and ${session.noderef}, which carried the tunnel, was lost`;
+        for (const channel of [...(this.links.get(session)?.channels.values() ?? [])])
+          channel.hearClose(closure(cause));
+        this.links.delete(session);
+      },
+    });
+  }
+
+  get size(): number {
+    return [...this.links.values()].reduce((sum, lanes) => sum + lanes.channels.size, 0);
+  }
+
+  /** A stream to `target` through the node at the far end of `relay`, which need not be linked yet. */
+  open(relay: Session, target: string): Channel {
+    const channel = new Channel();
+    // A shutdown gives up a dial for which nothing waits.
+    if (relay.waitingForLink) relay.writeOrFail("", ["devnull"]);
+    relay.whenSettled((settled) => {
+      if (this.start(channel, settled, OPEN, target)) holdOpen(settled, channel);
+    });
+    return channel;
+  }
+
+  /** Puts a new channel on a link, or destroys it with the reason why not. */
+  private start(channel: Channel, session: Session, tag: string, noderef: string): boolean {
+    if (channel.destroyed) return false;
+    const obstacle = this.obstacleOn(session);
+    if (obstacle !== undefined) {
+      channel.destroy(obstacle);
+      return false;
+    }
+    const lanes = this.lanesOf(session);
+    const id = lanes.nextId;
+    lanes.nextId += 2;
+    session.writeOrFail("", [tag, id, noderef]);
+    this.attach(channel, session, id);
+    return true;
+  }
+
+  private obstacleOn(session: Session): Error | undefined {
+    const { noderef, failure } = session;
+    if (failure !== undefined) return new Error(String(failure[1]));
+    if (session.extensions === undefined) return new Error(`${noderef} speaks only the base protocol, with no tunnels`);
+    if (noderef === this.core.noderef) return new NoWayYet("it has no link to this node", RETRY_SECONDS);
+    const isFull = this.lanesOf(session).channels.size >= MAX_CHANNELS_PER_LINK;
+    return isFull ? new Error(`the link to ${noderef} has ${MAX_CHANNELS_PER_LINK} tunnels already`) : undefined;
+  }
+
+  /** Takes a channel that the peer has started. */
+  private take([id, noderef]: Message, from: Session | undefined, use: typeof this.relay): void {
+    if (from?.extensions === undefined || from.link === undefined) return;
+    const { channels, nextId } = this.lanesOf(from);
+    const isTheirs = Number.isSafeInteger(id) && Math.abs((id as number) - nextId) % 2 === 1;
+    if (!isTheirs || channels.has(id as number) || typeof noderef !== "string") {
+      throw new Error("a tunnel needs a free number and a noderef");
+    }
+    const channel = new Channel().on("error", () => {});
+    const obstacle = this.obstacleOn(from);
+    this.attach(channel, from, id as number);
+    if (obstacle === undefined) use(channel, from, noderef);
+    else channel.destroy(obstacle);
+  }
+
+  private readonly relay = (inward: Channel, from: Session, target: string): void => {
+    const { peers } = this.networking;
+    const onward = peers.linked(target) ?? (isDialable(target) ? peers.route(target) : undefined);
+    if (onward === undefined || this.core.kind !== "public") {
+      inward.destroy(new Error(onward === undefined ? "the relay has no link to it" : "a slave relays nothing"));
+      return;
+    }
+    const outward = new Channel().on("error", () => {});
+    join(inward, outward);
+    join(outward, inward);
+    onward.whenSettled((settled) => this.start(outward, settled, ARRIVE, from.noderef));
+  };
+
+  private readonly arrive = (channel: Channel, relay: Session, origin: string): void => {
+    holdOpen(relay, channel);
+    this.networking.connections.accept(channel, `${origin} through ${relay.noderef}`);
+  };
+
+  private attach(channel: Channel, session: Session, id: number): void {
+    const { channels } = this.lanesOf(session);
+    channels.set(id, channel);
+    channel.attach({ session, id, payloadBytes: payloadBytes(this.core, session), release: () => channels.delete(id) });
+  }
+
+  private lanesOf(session: Session): Lanes {
+    let lanes = this.links.get(session);
+    if (lanes === undefined) {
+      const leads = Buffer.compare(Buffer.from(this.core.noderef), Buffer.from(session.noderef)) < 0;
+      lanes = { channels: new Map(), nextId: leads ? 1 : 2 };
+      this.links.set(session, lanes);
+    }
+    return lanes;
+  }
+}
+
+/** Passes on one direction of a tunnel: its bytes, its end and its failure. */
+function join(source: Channel, sink: Channel): void {
+  source.pipe(sink);
+  source.once("close", () => {
+    if (!source.readableEnded || sink.writableFinished) sink.destroy(source.errored ?? undefined);
+    else sink.once("finish", () => sink.destroy());
+  });
+}
+
+/** With no cause, the far end has simply hung up. With one, a dial may yet find another relay. */
+function closure(cause: string): Error {
+  if (cause !== "") return new NoWayYet(cause, RETRY_SECONDS);
+  return Object.assign(new Error(""), { code: "ECONNRESET" });
+}

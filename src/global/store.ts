@@ -1,0 +1,24 @@
+import type { Change } from "./registry.js";
+
+export interface KnownNode {
+  readonly noderef: string;
+  /** `perl` is any peer that speaks only the base protocol. */
+  readonly kind: "public" | "slave" | "private" | "perl";
+  /** `indirect` is alive as far as others say, but not linked to this node. `lost` is being dialled. */
+  readonly state: "self" | "linked" | "indirect" | "lost";
+}
+
+/**
+ * How entries travel between nodes. A store is told of this node's changes. It puts those of other nodes into
+ * `cluster.registry`, with `apply` and `replace`, and calls `cluster.markSynced` once it has them all.
+ */
+export interface Store {
+  /** One of this node's own changes, which the local view already shows. Must not throw. */
+  publish(change: Change): void;
+  /** Why the registry is not complete yet. */
+  obstacles(): string[];
+  /** The other nodes that it knows of. */
+  nodes(): KnownNode[];
+  /** The size of each of its tables, for finding leaks. */
+  sizes(): Record<string, number>;
+}

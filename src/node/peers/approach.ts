@@ -1,0 +1,40 @@
+import { Dial, type DialHost, type Goal } from "./dial.js";
+import type { Session } from "./session.js";
+
+/**
+ * A dial that no message waits for. It has no session, so its failure is not logged, fires no monitor, and cannot cost
+ * a message that happens to be sent while it is under way.
+ */
+export class Approach implements Goal {
+  readonly noderef: string;
+  waiting = true;
+  private readonly dial: Dial;
+  private readonly onOutcome: (failure: string | undefined) => void;
+
+  /** `onOutcome` is never called inside this call, nor after `cancel`. */
+  constructor(host: DialHost, noderef: string, onOutcome: (failure: string | undefined) => void) {
+    this.noderef = noderef;
+    this.onOutcome = onOutcome;
+    this.dial = new Dial(host, this);
+    host.core.outsidePorts(() => host.core.clock.soon(() => this.waiting && this.dial.start()));
+  }
+
+  reach(linked: Session): void {
+    this.finish(linked.noderef === this.noderef ? undefined : `the node at that address is ${linked.noderef}`);
+  }
+
+  fail(cause: string): void {
+    this.finish(cause);
+  }
+
+  cancel(): void {
+    this.waiting = false;
+    this.dial.stop();
+  }
+
+  private finish(failure: string | undefined): void {
+    if (!this.waiting) return;
+    this.cancel();
+    this.onOutcome(failure);
+  }
+}
