@@ -65,7 +65,11 @@ export function isLocal(id: string): boolean {
 
 /** Writes to the log of the current port's node. An unmonitored `die` is the public API's way into that log. */
 export function logError(text: string, details?: unknown): void {
-  current.kil(port(), "die", text, typeof details === "object" ? { ...details } : undefined);
+  try {
+    current.kil(port(), "die", text, typeof details === "object" ? { ...details } : undefined);
+  } catch {
+    // A node that is shutting down makes no ports, and the deaths that this causes are no news.
+  }
 }
 
 /** A reason in a few words. */

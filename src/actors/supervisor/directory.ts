@@ -1,5 +1,5 @@
 // Each node that has supervisors lists them in one well-known port.
-import { calWith, type Node, nodeOf, snd } from "../../api/index.js";
+import { calWith, monGuard, type Node, nodeOf, snd } from "../../api/index.js";
 import { logError } from "../home.js";
 
 const NAME = "aemp.supervisors";
@@ -8,7 +8,10 @@ const NAME = "aemp.supervisors";
 export interface Progress {
   readonly started: Promise<void>;
   readonly stopped: Promise<void>;
+  readonly unlisted?: boolean;
 }
+
+type Stage = "started" | "stopped";
 
 export function directoryOf(portOrNode: string): string {
   return `${nodeOf(portOrNode)}#${NAME}`;
@@ -26,17 +29,25 @@ export function enlist(node: Node, supervisor: string, progress: Progress): void
   node.snd(directoryOf(supervisor), "add", supervisor, progress);
 }
 
+/** Makes whoever stops `owner` wait for the children of a local supervisor that dies with it. */
+export function enlistOwner(owner: string, supervisor: string): void {
+  const stopped = new Promise<void>((resolve) =>
+    monGuard(supervisor, () => resolve(subtreeHas("stopped", supervisor))),
+  );
+  snd(directoryOf(owner), "add", owner, { started: Promise.resolve(), stopped, unlisted: true });
+}
+
 /**
  * If `id` is a supervisor, waits until its children have started or stopped. A child of unknown kind cannot be asked
  * itself, because a message that it does not expect would kill it. Never rejects.
  */
-export async function subtreeHas(stage: keyof Progress, id: string): Promise<void> {
+export async function subtreeHas(stage: Stage, id: string): Promise<void> {
   await calWith({ timeout: Infinity }, directoryOf(id), stage, id).catch(() => {});
 }
 
 function serve(node: Node, directory: string): void {
   const entries = new Map<string, Progress>();
-  const answerWhen = (stage: keyof Progress) => async (id: string, reply: string) => {
+  const answerWhen = (stage: Stage) => async (id: string, reply: string) => {
     await entries.get(id)?.[stage];
     snd(reply);
   };
@@ -48,7 +59,11 @@ function serve(node: Node, directory: string): void {
       await progress.stopped;
       entries.delete(id);
     },
-    list: async (reply: string) => snd(reply, [...entries.keys()]),
+    list: async (reply: string) =>
+      snd(
+        reply,
+        [...entries.keys()].filter((id) => !entries.get(id)?.unlisted),
+      ),
     started: answerWhen("started"),
     stopped: answerWhen("stopped"),
   };

@@ -4,7 +4,7 @@ import { isLocal } from "../home.js";
 import { subtreeHas } from "./directory.js";
 import type { ChildSpec } from "./settings.js";
 
-const START_SECONDS = 30;
+export const START_SECONDS = 30;
 const STOP_SECONDS = 5;
 
 export interface RunListener {
@@ -58,7 +58,7 @@ export class Run {
     // A port is watched in the step that made it, so its real reason is seen however soon it dies.
     if (typeof result === "string") return this.adopt(result);
     const seconds = this.spec.startSeconds ?? START_SECONDS;
-    this.deadline = after(seconds, () => kil(this.keeper, "start_timeout", seconds));
+    if (seconds !== Infinity) this.deadline = after(seconds, () => kil(this.keeper, "start_timeout", seconds));
     return Promise.resolve(result).then((child) => this.adopt(child));
   }
 

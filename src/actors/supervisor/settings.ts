@@ -80,6 +80,10 @@ export const RESTART_OPTIONS: Record<keyof RestartOptions, Check> = {
   onEvent: aFunction,
 };
 
+export function restartOptionsOf(options: RestartOptions): RestartOptions {
+  return Object.fromEntries(Object.entries(options).filter(([key]) => key in RESTART_OPTIONS));
+}
+
 export function checkChild(spec: ChildSpec): void {
   const optional = { restart: oneOf(RESTARTS), startSeconds: seconds, stopSeconds: seconds };
   const owner = typeof spec?.name === "string" ? `the child ${JSON.stringify(spec.name)}` : "a child";

@@ -14,9 +14,21 @@ import {
 /** Starts the children in order, restarts those that die, and returns the supervisor's port. */
 export function supervise(options: SupervisorOptions): string {
   checkSupervisor(options);
+  return startSupervisor(options, { excuses: () => false, startsAtOnce: false });
+}
+
+/** How the supervisors of pools and singletons differ. */
+export interface Policy {
+  /** Whether an end is part of normal work: it is then neither logged nor counted against the budget. */
+  excuses(reason: unknown[]): boolean;
+  /** Whether it counts as started before its children have. */
+  startsAtOnce: boolean;
+}
+
+export function startSupervisor(options: SupervisorOptions, policy: Policy): string {
   const node = nodeFor(options);
   const id = portFor(options);
-  const supervisor = new Supervisor(id, { ...options });
+  const supervisor = new Supervisor(id, { ...options }, policy);
   node.rcv(id, {
     children: (reply: string) => supervisor.list(reply),
     started: (reply: string) => supervisor.started.then(() => snd(reply)),
@@ -41,6 +53,7 @@ class Supervisor {
   readonly stopped: Promise<void>;
   private readonly id: string;
   private readonly options: SupervisorOptions;
+  private readonly policy: Policy;
   private readonly strategy: Strategy;
   private readonly budget: Budget;
   private children: Child[];
@@ -50,8 +63,9 @@ class Supervisor {
   private markStarted = (): void => {};
   private markStopped = (): void => {};
 
-  constructor(id: string, options: SupervisorOptions) {
+  constructor(id: string, options: SupervisorOptions, policy: Policy) {
     this.id = id;
+    this.policy = policy;
     this.options = options;
     this.strategy = options.strategy ?? "one_for_one";
     this.budget = new Budget(options);
@@ -62,6 +76,7 @@ class Supervisor {
     this.stopped = new Promise((resolve) => {
       this.markStopped = resolve;
     });
+    if (policy.startsAtOnce) this.markStarted();
   }
 
   list(reply: string): void {
@@ -151,7 +166,7 @@ class Supervisor {
     } else if (!child.restartsAfter(reason)) {
       child.next = child.restart === "temporary" ? "remove" : "end";
       this.tell({ type: "exited", name, reason, restartSeconds: null });
-    } else if (this.budget.spend()) {
+    } else if (this.policy.excuses(reason) || this.budget.spend()) {
       for (const other of companions(this.strategy, this.children, child)) {
         this.doom(other, other.restart === "temporary" && other.starts > 0 ? "remove" : "start");
       }
@@ -207,7 +222,7 @@ class Supervisor {
       );
     } else if (event.type === "gave_up") {
       logError(`${child} was restarted too often, so the supervisor stops`);
-    } else if (event.type === "exited" && event.reason.length > 0) {
+    } else if (event.type === "exited" && event.reason.length > 0 && !this.policy.excuses(event.reason)) {
       logError(`${child} died: ${describeReason(event.reason)}`, event.reason[0] === "die" && event.reason[2]);
     }
   }

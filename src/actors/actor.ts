@@ -1,0 +1,153 @@
+import { drained, monGuard, type Node, type Port, psub, SELF } from "../api/index.js";
+import { ASK, type Unchecked } from "./ask.js";
+import { aFunction, anObject, checkSettings } from "./check.js";
+import { enter, logError, nodeFor, portFor } from "./home.js";
+import { MAILBOX_OPTIONS, Mailbox, type MailboxOptions, MESSAGES_PER_TURN } from "./mailbox.js";
+
+/** An actor's handlers, by tag. Each gets the state, then the rest of the message. */
+export type ActorHandlers<State> = Record<string, (state: State, ...args: Unchecked[]) => unknown>;
+
+/** The settings of `actor`. */
+export interface ActorOptions<State, Handlers> extends MailboxOptions {
+  /** Makes the state, which handlers change in place. Messages wait until it has. */
+  init?: (() => State | PromiseLike<State>) | undefined;
+  handlers: Handlers;
+}
+
+/** Each way of leaving out optional arguments, as a reply port cannot follow an optional element. */
+type Lengths<Args extends unknown[]> = Args extends [infer First, ...infer Rest]
+  ? [First, ...Lengths<Rest>]
+  : Args extends []
+    ? []
+    : "0" extends keyof Args
+      ? Args extends [(infer First)?, ...infer Rest]
+        ? [] | [First | undefined, ...Lengths<Rest>]
+        : never
+      : Args;
+
+/** The messages that an actor with these handlers takes: each as it is sent, and as it is asked. */
+export type ActorProtocol<Handlers> = {
+  [Tag in keyof Handlers & string]: Handlers[Tag] extends (state: never, ...args: infer Args) => infer Result
+    ? [Tag, ...Args] | [typeof ASK, Tag, ...Lengths<Args>, Port<[Awaited<Result>]>]
+    : never;
+}[keyof Handlers & string];
+
+/** A port with state that handles one message at a time, awaiting `async` handlers. */
+export function actor<State = undefined, Handlers extends ActorHandlers<State> = ActorHandlers<State>>(
+  options: ActorOptions<State, Handlers>,
+): Port<ActorProtocol<Handlers>>;
+export function actor(options: ActorOptions<unknown, ActorHandlers<unknown>>): string {
+  checkSettings("actor", options, { handlers: anObject }, { init: aFunction, ...MAILBOX_OPTIONS });
+  const handlers = new Map(Object.entries(options.handlers));
+  for (const [tag, handler] of handlers) aFunction(`the handler for ${JSON.stringify(tag)}`, handler);
+  if (handlers.has(ASK)) throw new TypeError(`an actor cannot have a handler named "${ASK}", which marks questions`);
+  const { init } = options;
+  const node = nodeFor(options);
+  const id = portFor(options);
+  const instance = new Actor(node, handlers, new Mailbox(options));
+  node.rcv(id, (...message) => instance.receive(message));
+  enter(node, id, () => instance.start(init));
+  return id;
+}
+
+type Handler = ActorHandlers<unknown>[string];
+
+class Actor {
+  private readonly node: Node;
+  private readonly handlers: ReadonlyMap<unknown, Handler>;
+  private readonly mailbox: Mailbox;
+  private state: unknown;
+  private busy = true;
+  /** Handles the oldest waiting message unless the port has died. Made when a message first has to wait. */
+  private handleWaiting: (() => Promise<void> | undefined) | undefined;
+
+  constructor(node: Node, handlers: ReadonlyMap<unknown, Handler>, mailbox: Mailbox) {
+    this.node = node;
+    this.handlers = handlers;
+    this.mailbox = mailbox;
+  }
+
+  start(init: (() => unknown) | undefined): Promise<void> | undefined {
+    const state = init?.();
+    if (isThenable(state)) {
+      return this.workUntilIdle(
+        state.then((made) => {
+          this.state = made;
+        }),
+      );
+    }
+    this.state = state;
+    this.busy = false;
+    return this.mailbox.size > 0 ? this.workUntilIdle(undefined) : undefined;
+  }
+
+  /** The port's handler: what it throws or rejects with kills the port. */
+  receive(message: unknown[]): Promise<void> | undefined {
+    if (this.busy) {
+      this.handleWaiting ??= this.prepareToWait();
+      this.mailbox.add(message);
+      return undefined;
+    }
+    const work = this.handle(message);
+    return work && this.workUntilIdle(work);
+  }
+
+  private async workUntilIdle(work: PromiseLike<void> | undefined): Promise<void> {
+    this.busy = true;
+    await work;
+    for (let count = 1; this.mailbox.size > 0; count++) {
+      if (count % MESSAGES_PER_TURN === 0) await drained(SELF());
+      const waiting = this.mailbox.size;
+      const more = this.handleWaiting?.();
+      if (this.mailbox.size === waiting) return;
+      if (more !== undefined) await more;
+    }
+    this.busy = false;
+  }
+
+  private handle(message: unknown[]): Promise<void> | undefined {
+    const asked = message[0] === ASK;
+    const reply = asked ? (message[message.length - 1] as string) : undefined;
+    const result = asked ? this.call(message, 1, message.length - 1) : this.call(message, 0, message.length);
+    if (isThenable(result)) return Promise.resolve(result).then((value) => this.answer(reply, value));
+    this.answer(reply, result);
+    return undefined;
+  }
+
+  /** Calls the handler for the tag at `start`, with what follows up to `end`. */
+  private call(message: unknown[], start: number, end: number): unknown {
+    const tag = start < end ? message[start] : undefined;
+    const handler = this.handlers.get(tag);
+    if (handler === undefined) {
+      const what = typeof tag === "string" ? `tagged ${JSON.stringify(tag.slice(0, 100))}` : "with no tag";
+      throw new Error(`the actor has no handler for a message ${what}; it has ${[...this.handlers.keys()].join(", ")}`);
+    }
+    // Spelling out the common lengths saves an array a message.
+    if (end - start === 1) return handler(this.state);
+    if (end - start === 2) return handler(this.state, message[start + 1]);
+    return handler(this.state, ...message.slice(start + 1, end));
+  }
+
+  private answer(reply: string | undefined, value: unknown): void {
+    if (reply === undefined) return;
+    // JSON framing would turn an `undefined` element into `null`.
+    if (value === undefined) this.node.snd(reply);
+    else this.node.snd(reply, value);
+  }
+
+  private prepareToWait(): () => Promise<void> | undefined {
+    monGuard(SELF(), () => reportUnhandled(this.mailbox));
+    return psub(() => this.handle(this.mailbox.take() as unknown[]));
+  }
+}
+
+/** Empties a dead port's mailbox. Askers hear of the death, but a sender may have nothing that would tell it. */
+export function reportUnhandled(mailbox: Mailbox): void {
+  let sent = 0;
+  for (let message = mailbox.take(); message !== undefined; message = mailbox.take()) if (message[0] !== ASK) sent++;
+  if (sent > 0) logError(`${SELF()} died before it had handled ${sent} of the messages sent to it`);
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === "object" && value !== null && typeof (value as PromiseLike<unknown>).then === "function";
+}

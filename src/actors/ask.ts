@@ -1,0 +1,56 @@
+import { type CallOptions, cal, type Port, type Protocol } from "../api/index.js";
+import { aNode, anObject } from "./check.js";
+import { nodeFor, type OnNode } from "./home.js";
+
+/** A question is the call `["ask", tag, ...args, reply]`. Without a mark, a last argument could pass for a reply port. */
+export const ASK = "ask";
+
+// biome-ignore lint/suspicious/noExplicitAny: an untyped port's answers need no casts
+export type Unchecked = any;
+
+type Question<M> = M extends readonly [typeof ASK, infer Tag, ...infer Args, Port<[infer Answer]>]
+  ? { tag: Tag; args: Args; answer: Answer }
+  : never;
+
+type Tagged<M, Tag> = Extract<Question<M>, { tag: Tag }>;
+
+/** Where no tag fits, the compiler's error shows the text in place of `never`. */
+type AskTag<M> = unknown[] extends M
+  ? string
+  : [Question<M>] extends [never]
+    ? "ask needs an actor's port; use cal for this one"
+    : Question<M>["tag"];
+
+type AskArgs<M, Tag> = unknown[] extends M ? unknown[] : Extract<Tagged<M, Tag>["args"], unknown[]>;
+type Answer<M, Tag> = unknown[] extends M ? Unchecked : Tagged<M, Tag>["answer"];
+
+/** The settings of one question. */
+export interface AskOptions extends CallOptions, OnNode {}
+
+const firstOf = (reply: Unchecked[]): Unchecked => reply[0];
+
+/** Resolves with what the actor's handler for `tag` returns. Rejects as `cal` does, if the actor dies or time runs out. */
+export function ask<M extends Protocol = Unchecked, Tag extends AskTag<M> = AskTag<M>>(
+  actor: Port<M>,
+  tag: Tag,
+  ...args: NoInfer<AskArgs<M, Tag>>
+): Promise<Answer<M, Tag>>;
+export function ask(actor: string, ...question: unknown[]): Promise<unknown> {
+  return cal(actor, ASK, ...question).then(firstOf);
+}
+
+/** `ask`, with a time-out, an abort signal or a node of its own. */
+export function askWith<M extends Protocol = Unchecked, Tag extends AskTag<M> = AskTag<M>>(
+  options: AskOptions,
+  actor: Port<M>,
+  tag: Tag,
+  ...args: NoInfer<AskArgs<M, Tag>>
+): Promise<Answer<M, Tag>>;
+export function askWith(options: AskOptions, actor: string, ...question: unknown[]): Promise<unknown> {
+  anObject("the first argument of askWith", options);
+  const { node, ...call } = options;
+  if (node !== undefined) aNode('"node" of askWith', node);
+  return nodeFor(options)
+    .calWith(call, actor, ASK, ...question)
+    .then(firstOf);
+}

@@ -1,0 +1,142 @@
+import { CallError, calWith, kil, mon, monGuard, NODE, type Port, type Protocol, snd } from "../../api/index.js";
+import { reportUnhandled } from "../actor.js";
+import { ASK, type Unchecked } from "../ask.js";
+import { anArray, checkSettings, limit, must, wholeNumber } from "../check.js";
+import { enter, logError, nodeFor, portFor } from "../home.js";
+import { MAILBOX_OPTIONS, Mailbox, type MailboxOptions } from "../mailbox.js";
+import { enlistOwner } from "../supervisor/directory.js";
+import { type ChildSpec, RESTART_OPTIONS, type RestartOptions, restartOptionsOf } from "../supervisor/settings.js";
+import { startSupervisor } from "../supervisor/supervisor.js";
+import { Crew, MOVED, type Worker } from "./crew.js";
+import type { NodeChoice } from "./nodes.js";
+
+const RESTARTS_PER_WORKER = 3;
+/** Ends that are no fault of a worker's. */
+const EXCUSED: unknown[] = [MOVED, "transport_error", "shutdown"];
+
+/** The settings of `pool`. `maxRestarts` is by default 3 for each worker. */
+export interface PoolOptions extends MailboxOptions, RestartOptions {
+  /** The function to spawn for each worker, which must make its port an actor. */
+  name: string;
+  /** How many workers there are, on all the nodes together. */
+  size: number;
+  /** Where they run: a list, or a test that picks from this node and those linked to it. Default: this node. */
+  nodes?: NodeChoice | undefined;
+  /** The arguments of the spawned function. */
+  args?: readonly unknown[] | undefined;
+  /** How much unanswered work one worker may have. The rest waits in the pool. Default: no limit. */
+  maxPerWorker?: number | undefined;
+}
+
+const REQUIRED = {
+  name: must(
+    'the function to spawn, such as "module::worker" or an exposed "::worker"',
+    (name) => typeof name === "string" && name.includes("::"),
+  ),
+  size: wholeNumber(1),
+};
+const OPTIONAL = {
+  nodes: must(
+    "a function, or an array of one or more noderefs",
+    (nodes) =>
+      typeof nodes === "function" ||
+      (Array.isArray(nodes) &&
+        nodes.length > 0 &&
+        nodes.every((node) => typeof node === "string" && /^[^#]+$/.test(node))),
+  ),
+  args: anArray,
+  maxPerWorker: limit(1),
+  ...RESTART_OPTIONS,
+  ...MAILBOX_OPTIONS,
+};
+
+/** Supervised actors, spread over nodes, behind one port. What is sent to it or asked of it goes to the least busy. */
+export function pool<M extends Protocol = Unchecked>(options: PoolOptions): Port<NoInfer<M>>;
+export function pool(options: PoolOptions): string {
+  checkSettings("pool", options, REQUIRED, OPTIONAL);
+  const node = nodeFor(options);
+  const id = portFor(options);
+  const dispatcher = new Dispatcher(id, { ...options });
+  node.rcv(id, (...message) => dispatcher.receive(message));
+  enter(node, id, () => dispatcher.start());
+  return id;
+}
+
+class Dispatcher {
+  private readonly id: string;
+  private readonly options: PoolOptions;
+  private readonly waiting: Mailbox;
+  private crew: Crew | undefined;
+
+  constructor(id: string, options: PoolOptions) {
+    this.id = id;
+    this.options = options;
+    this.waiting = new Mailbox(options);
+  }
+
+  start(): void {
+    const { name, size, args = [], nodes = [NODE()], maxRestarts = RESTARTS_PER_WORKER * size } = this.options;
+    const crew = new Crew(size, nodes, () => this.giveWaiting());
+    this.crew = crew;
+    const children = Array.from(
+      { length: size },
+      (_, index): ChildSpec => ({
+        name: `worker ${index + 1}`,
+        start: ({ signal }) => crew.hire(name, args, signal),
+        startSeconds: Infinity,
+      }),
+    );
+    const supervisor = startSupervisor(
+      { ...restartOptionsOf(this.options), maxRestarts, name: `pool ${name}`, children },
+      { excuses: ([kind]) => EXCUSED.includes(kind), startsAtOnce: false },
+    );
+    enlistOwner(this.id, supervisor);
+    mon(supervisor, (...reason) => kil(this.id, ...reason));
+    monGuard(
+      this.id,
+      () => kil(supervisor),
+      () => reportUnhandled(this.waiting),
+    );
+  }
+
+  receive(message: unknown[]): void {
+    const worker = this.waiting.size === 0 ? this.engage() : undefined;
+    if (worker === undefined) this.waiting.add(message);
+    else void this.give(worker, message);
+  }
+
+  private giveWaiting(): void {
+    while (this.waiting.size > 0) {
+      const worker = this.engage();
+      if (worker === undefined) return;
+      void this.give(worker, this.waiting.take() as unknown[]);
+    }
+  }
+
+  private engage(): Worker | undefined {
+    return this.crew?.engage(this.options.maxPerWorker ?? Infinity);
+  }
+
+  /** Even work that was only sent is asked of the worker, since the answer says that it is free again. */
+  private async give(worker: Worker, message: unknown[]): Promise<void> {
+    const reply = message[0] === ASK ? (message.at(-1) as string) : undefined;
+    const work = reply === undefined ? message : message.slice(1, -1);
+    try {
+      const answer = await calWith({ timeout: Infinity }, worker.port, ASK, ...work);
+      if (reply !== undefined) snd(reply, ...answer);
+    } catch (error) {
+      this.reportFailure(reply, error as Error);
+    }
+    this.crew?.release(worker);
+  }
+
+  private reportFailure(reply: string | undefined, error: Error): void {
+    try {
+      // Killing its reply port rejects a call with that reason.
+      if (reply !== undefined) kil(reply, ...(error instanceof CallError ? error.reason : ["die", error.message, {}]));
+      else logError(`work that was sent to the pool ${this.options.name} may not have been done: ${error.message}`);
+    } catch (failure) {
+      logError(`the pool ${this.options.name} could not answer: ${(failure as Error).message}`);
+    }
+  }
+}

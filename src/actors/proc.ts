@@ -1,0 +1,134 @@
+import { after, drained, type Guard, kil, monGuard, type Port, type Protocol, psub } from "../api/index.js";
+import type { Unchecked } from "./ask.js";
+import { seconds as aDuration, aFunction, checkSettings, must } from "./check.js";
+import { enter, nodeFor, portFor } from "./home.js";
+import { MAILBOX_OPTIONS, Mailbox, type MailboxOptions, MESSAGES_PER_TURN } from "./mailbox.js";
+
+type Whole<M> = unknown[] extends M ? Unchecked[] : M;
+type TagOf<M extends Protocol> = unknown[] extends M ? string : Extract<M[0], string>;
+type Tagged<M, Tag> = unknown[] extends M ? Unchecked[] : Extract<M, readonly [Tag, ...unknown[]]>;
+
+/** Takes the oldest message that has the tag or passes the test, whole. With `seconds`, gives `undefined` after those. */
+export interface Receive<M extends Protocol = Unchecked> {
+  <Tag extends TagOf<M>>(tag: Tag): Promise<Tagged<M, Tag>>;
+  <Tag extends TagOf<M>>(tag: Tag, seconds: number | undefined): Promise<Tagged<M, Tag> | undefined>;
+  (test?: (message: Whole<M>) => unknown): Promise<Whole<M>>;
+  (test: ((message: Whole<M>) => unknown) | undefined, seconds: number | undefined): Promise<Whole<M> | undefined>;
+}
+
+/** What the function of a `proc` is given. */
+export interface ProcContext<M extends Protocol = Unchecked> {
+  readonly receive: Receive<M>;
+  /** Aborts when the port dies. */
+  readonly signal: AbortSignal;
+}
+
+/** A port that runs `body`, which takes its messages with `receive`. The port ends when `body` does. */
+export function proc<M extends Protocol = Unchecked>(
+  body: (context: ProcContext<NoInfer<M>>) => unknown,
+  options?: MailboxOptions,
+): Port<NoInfer<M>>;
+export function proc(body: (context: ProcContext) => unknown, options: MailboxOptions = {}): string {
+  aFunction("the first argument of proc", body);
+  checkSettings("proc", options, {}, MAILBOX_OPTIONS);
+  const node = nodeFor(options);
+  const id = portFor(options);
+  const inbox = new Inbox(id, new Mailbox(options));
+  node.rcv(id, (...message) => inbox.deliver(message));
+  enter(node, id, async () => {
+    await body(inbox.open());
+    kil(id);
+  });
+  return id;
+}
+
+type Test = ((message: unknown[]) => unknown) | undefined;
+
+interface Waiter {
+  readonly test: Test;
+  readonly resolve: (message: unknown[] | undefined) => void;
+  readonly reject: (error: unknown) => void;
+  timer?: Guard;
+  promise?: Promise<unknown>;
+}
+
+const aSelector = must(
+  "a tag, a function or undefined",
+  (value) => value === undefined || typeof value === "string" || typeof value === "function",
+);
+
+class Inbox {
+  private readonly id: string;
+  private readonly saved: Mailbox;
+  private readonly waiters = new Set<Waiter>();
+  private readonly aborter = new AbortController();
+  private takenInARow = 0;
+
+  constructor(id: string, saved: Mailbox) {
+    this.id = id;
+    this.saved = saved;
+  }
+
+  /** Must run in the port's context. */
+  open(): ProcContext {
+    monGuard(this.id, () => this.close());
+    // Bound to the port, so that it works from any context, and takes nothing once the port is dead.
+    const take = psub((test: Test, seconds: number | undefined) => ({ taking: this.take(test, seconds) }));
+    const receive = (selector?: string | Test, seconds?: number): Promise<unknown> => {
+      aSelector("the first argument of receive", selector);
+      if (seconds !== undefined) aDuration("the time-out of receive", seconds);
+      const test = typeof selector === "string" ? (message: unknown[]) => message[0] === selector : selector;
+      return take(test, seconds)?.taking ?? this.refuse();
+    };
+    return { receive: receive as Receive, signal: this.aborter.signal };
+  }
+
+  deliver(message: unknown[]): void {
+    for (const waiter of this.waiters) {
+      if (waiter.test !== undefined && !waiter.test(message)) continue;
+      this.settle(waiter, message);
+      return;
+    }
+    this.saved.add(message);
+  }
+
+  private take(test: Test, seconds: number | undefined): Promise<unknown> {
+    const message = this.saved.take(test);
+    if (message !== undefined) {
+      const mustYield = ++this.takenInARow % MESSAGES_PER_TURN === 0;
+      return mustYield ? drained(this.id).then(() => message) : Promise.resolve(message);
+    }
+    this.takenInARow = 0;
+    let waiter!: Waiter;
+    const promise = new Promise((resolve, reject) => {
+      waiter = { test, resolve, reject };
+    });
+    waiter.promise = promise;
+    if (seconds !== undefined && seconds !== Infinity) waiter.timer = after(seconds, () => this.settle(waiter));
+    this.waiters.add(waiter);
+    return promise;
+  }
+
+  private settle(waiter: Waiter, message?: unknown[]): void {
+    this.waiters.delete(waiter);
+    waiter.timer?.cancel();
+    waiter.resolve(message);
+  }
+
+  private refuse(): Promise<never> {
+    this.close();
+    return Promise.reject(this.aborter.signal.reason);
+  }
+
+  private close(): void {
+    this.saved.clear();
+    this.aborter.abort();
+    for (const waiter of this.waiters) {
+      waiter.timer?.cancel();
+      // A receive that the function left behind must not end the process as an unhandled rejection.
+      waiter.promise?.catch(() => {});
+      waiter.reject(this.aborter.signal.reason);
+    }
+    this.waiters.clear();
+  }
+}

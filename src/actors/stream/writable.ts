@@ -1,0 +1,105 @@
+import { Writable } from "node:stream";
+import type { Guard, Node } from "../../api/index.js";
+import { aPort } from "../check.js";
+import { type OnNode, onlyNodeFor } from "../home.js";
+import { brokenBy, costOf, finalReason, PIECE_BYTES, pin, type StreamNode, tie } from "./protocol.js";
+
+type Callback = (error?: Error | null) => void;
+
+/** The sending end of a byte stream, to the `port` of a `createReadable`. It finishes once all has been read there. */
+export function createWritable(reader: string, options: OnNode = {}): Writable & { readonly port: string } {
+  aPort("the first argument of createWritable", reader);
+  return new PortWritable(onlyNodeFor("createWritable", options), reader);
+}
+
+class PortWritable extends Writable {
+  readonly port: string;
+  private readonly node: StreamNode;
+  private readonly reader: string;
+  private readonly watch: Guard;
+  private encode: (piece: Buffer) => Buffer | string;
+  private credit = 0;
+  private unsent: Buffer = Buffer.alloc(0);
+  /** Of the write or the end that is under way. */
+  private callback: Callback | undefined;
+  private stage: "writing" | "ending" | "done" = "writing";
+
+  constructor(node: Node, reader: string) {
+    super();
+    this.node = pin(node);
+    this.reader = reader;
+    // A local message is not copied on its way, and the caller may reuse a buffer once its write is done.
+    this.encode = node.nodeOf(reader) === node.NODE() ? (piece) => Buffer.from(piece) : (piece) => piece;
+    this.port = node.rcv(node.port(), {
+      credit: (amount: number) => {
+        this.credit += amount;
+        this.flow();
+      },
+      done: () => {
+        if (this.stage !== "ending") throw new Error("the reader was done before the stream's end");
+        this.stage = "done";
+        this.watch.cancel();
+        this.finishStep();
+      },
+    });
+    this.watch = node.mon(reader, (...reason) => this.destroy(brokenBy(`the reader ${reader}`, reason)));
+    tie(node, this, this.port);
+    node.snd(reader, "open", this.port);
+  }
+
+  override _write(chunk: Buffer, _encoding: string, callback: Callback): void {
+    this.unsent = chunk;
+    this.callback = callback;
+    this.flow();
+  }
+
+  override _final(callback: Callback): void {
+    this.stage = "ending";
+    this.callback = callback;
+    this.flow();
+  }
+
+  override _destroy(error: Error | null, callback: Callback): void {
+    this.watch.cancel();
+    this.node.kil(this.port, ...finalReason(this.stage === "done", error));
+    this.finishStep(error ?? new Error("the stream was closed before this was written"));
+    callback(error);
+  }
+
+  private flow(): void {
+    if (this.destroyed) return;
+    try {
+      while (this.unsent.length > 0 && this.credit > 0) {
+        const piece = this.unsent.subarray(0, PIECE_BYTES);
+        this.send(piece);
+        this.credit -= costOf(piece.length);
+        this.unsent = this.unsent.subarray(piece.length);
+      }
+    } catch (error) {
+      this.finishStep(error as Error);
+      return;
+    }
+    if (this.stage === "writing" && this.unsent.length === 0) this.finishStep();
+    // Credit shows that the reader took this writer, and not another whose stream the end would cut short.
+    if (this.stage === "ending" && this.credit > 0) {
+      this.credit = -Infinity;
+      this.node.snd(this.reader, "end");
+    }
+  }
+
+  private send(piece: Buffer): void {
+    try {
+      this.node.snd(this.reader, "data", this.encode(piece));
+    } catch {
+      // JSON framing carries no bytes.
+      this.encode = (bytes) => bytes.toString("base64");
+      this.node.snd(this.reader, "data", this.encode(piece));
+    }
+  }
+
+  private finishStep(error?: Error): void {
+    const { callback } = this;
+    this.callback = undefined;
+    callback?.(error);
+  }
+}
