@@ -6,6 +6,7 @@ import type {
   Handlers,
   Message,
   NoProtocol,
+  NotAString,
   Notice,
   Port,
   Protocol,
@@ -35,7 +36,7 @@ export interface PortFunctions {
    */
   rcv<M extends Protocol = NoProtocol>(
     port: Port<M>,
-    handlers?: NoInfer<DefaultHandler<M> | Handlers<M> | Tag<M>>,
+    handlers?: NoInfer<DefaultHandler<M> | (Handlers<M> & NotAString) | Tag<M>>,
   ): Port<Stated<M>>;
   /** Sets the handler for one tag, which gets the message without it. `undefined` removes the handler. */
   rcv<M extends Protocol = NoProtocol, T extends Tag<M> = Tag<M>>(

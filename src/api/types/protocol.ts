@@ -30,7 +30,7 @@ export type ProtocolOf<P extends string> =
   P extends Takes<infer M extends Protocol> ? (typeof protocol extends keyof P ? M : NoProtocol) : NoProtocol;
 
 /** What `snd` can send. */
-export type Message<M extends Protocol> = [...M];
+export type Message<M extends Protocol> = [...Stated<M>];
 
 /** The first elements of `M` that `rcv` can take as tags. */
 export type Tag<M extends Protocol> = unknown[] extends M ? string : Extract<M[0], string>;
@@ -52,8 +52,16 @@ export type TagHandler<M extends Protocol, T> = unknown[] extends M ? Handler : 
 
 /** Handlers for some of a protocol's tags, as `rcv` takes them. */
 export type Handlers<M extends Protocol = NoProtocol> = {
-  readonly [T in Tag<M>]?: TagHandler<M, T> | undefined;
+  readonly [T in Tag<M>]?: TagHandler<M, T> | Inherited<T> | undefined;
 };
+
+/** A string has members such as `search` and `link`, so a wrong tag could pass for handlers of those tags. */
+export interface NotAString {
+  readonly [Symbol.iterator]?: never;
+}
+
+/** Every object inherits `constructor` and `toString`, so a protocol with such a tag must let that member pass. */
+type Inherited<T> = T extends keyof typeof Object.prototype ? typeof Object.prototype.constructor : never;
 
 /** Each message of `M` that ends with a port, split into what `cal` is given and what it resolves with. */
 type Exchange<M extends Protocol> = M extends unknown
