@@ -76,7 +76,11 @@ test("async handlers and init run one at a time, in order", async () => {
 
 test.each([() => JSON.parse("{"), async () => JSON.parse("{")])("an init that fails kills the actor", async (init) => {
   const node = await startPrivateNode();
-  expect(await death(node, actor({ node, init, handlers: {} }))).toEqual(["die", expect.any(String), expect.anything()]);
+  expect(await death(node, actor({ node, init, handlers: {} }))).toEqual([
+    "die",
+    expect.any(String),
+    expect.anything(),
+  ]);
 });
 
 async function busyActor(options = {}) {
