@@ -1,0 +1,138 @@
+// A singleton is a supervisor on each candidate node, whose one child starts only once this node has the seat.
+// The seat is a claim of its own, because the instance's port does not exist until it is too late to lose a race.
+
+import type { Guard } from "../api/index.js";
+import { after, calWith, claim, grpGet, kil, mon, port, SELF, snd, synced, upNodes, whereis } from "../api/index.js";
+import { aFunction, aName, aPort, checkSettings, seconds } from "./check.js";
+import { isLocal, nodeFor, PLACEMENT, type Placement } from "./home.js";
+import { subtreeHas } from "./supervisor/directory.js";
+import { START_SECONDS } from "./supervisor/run.js";
+import { RESTART_OPTIONS, type RestartOptions, type StartContext } from "./supervisor/settings.js";
+import { startSupervisor } from "./supervisor/supervisor.js";
+
+/** The time that a change in the registry is given to spread. */
+const SPREAD_SECONDS = 0.05;
+/** How often a standby looks at the registry, which may drop a holder before the monitor on it fires. */
+const LOOK_SECONDS = 1;
+
+/** What the `start` of a singleton is given. */
+export interface SingletonContext extends StartContext {}
+
+/** The settings of `singleton`. */
+export interface SingletonOptions extends RestartOptions, Placement {
+  /** How long an async `start` may take. Default 30. */
+  startSeconds?: number | undefined;
+}
+
+type Start = (context: SingletonContext) => string | PromiseLike<string>;
+
+/**
+ * Makes this node a candidate to run the one instance that `start` makes, which `whereis(name)` finds. Returns a
+ * supervisor's port; killing that withdraws this node.
+ */
+export function singleton(name: string, start: Start, options: SingletonOptions = {}): string {
+  aName("the name of a singleton", name);
+  aFunction("the second argument of singleton", start);
+  checkSettings("singleton", options, {}, { startSeconds: seconds, ...RESTART_OPTIONS, ...PLACEMENT });
+  const { startSeconds = START_SECONDS, ...settings } = options;
+  const node = nodeFor(options);
+  // Throws for a name that the registry refuses, before anything is made.
+  node.whereis(seatOf(name));
+  const child = {
+    name,
+    startSeconds: Infinity,
+    start: (context: StartContext) => runWhenSeated(name, start, startSeconds, context),
+  };
+  const candidate = startSupervisor(
+    { ...settings, name: `singleton ${name}`, children: [child] },
+    { excuses: ([kind]) => kind === "name_conflict", startsAtOnce: true },
+  );
+  node.rcv(candidate, "seated", (reply: string) => snd(reply, whereis(seatOf(name)) ?? null));
+  node.grpReg(seatOf(name), candidate);
+  return candidate;
+}
+
+/** The name of the seat, and of the group of candidates. */
+function seatOf(name: string): string {
+  return `aemp.singleton/${name}`;
+}
+
+async function runWhenSeated(name: string, start: Start, startSeconds: number, context: StartContext): Promise<string> {
+  const { signal } = context;
+  const seat = await takeSeat(name, signal);
+  let instance: string | undefined;
+  const leave = async (): Promise<void> => {
+    // If the instance is a supervisor, its children stop before a successor can start.
+    if (instance !== undefined) await subtreeHas("stopped", instance);
+    kil(seat);
+  };
+  if (signal.aborted) await leave();
+  signal.throwIfAborted();
+  signal.addEventListener("abort", leave);
+  const keeper = SELF();
+  mon(seat, keeper);
+
+  const deadline = after(startSeconds, () => kil(keeper, "start_timeout", startSeconds));
+  signal.addEventListener("abort", () => deadline.cancel());
+  const made = await start(context);
+  deadline.cancel();
+  aPort(`what the start of the singleton ${JSON.stringify(name)} returns`, made);
+  instance = made;
+  if (!isLocal(made)) {
+    kil(made, "shutdown");
+    throw new Error(`a singleton's start must return a local port, not ${made}; call singleton on that node instead`);
+  }
+  if (!signal.aborted && !claim(name, made) && whereis(name) !== undefined) kil(made, "name_conflict", name);
+  return made;
+}
+
+/** Waits until this node holds the seat and no candidate in reach disputes it. Resolves with the seat's port. */
+async function takeSeat(name: string, signal: AbortSignal): Promise<string> {
+  // A node that cannot reach its seeds is on one side of a partition, and in the end acts as such.
+  await synced().catch(() => {});
+  for (;;) {
+    signal.throwIfAborted();
+    const holder = whereis(seatOf(name)) ?? whereis(name);
+    if (holder !== undefined) {
+      await pause(LOOK_SECONDS, signal, holder);
+      if (whereis(seatOf(name)) === holder || whereis(name) === holder) await pause(SPREAD_SECONDS, signal);
+      continue;
+    }
+    const seat = port();
+    claim(seatOf(name), seat);
+    if (await isAgreed(name, seat, signal)) return seat;
+    kil(seat);
+  }
+}
+
+/** Standbys all claim at the same moment. One that sees this seat as the winner will not start, so all are asked. */
+async function isAgreed(name: string, seat: string, signal: AbortSignal): Promise<boolean> {
+  const isWinning = (): boolean => !signal.aborted && whereis(seatOf(name)) === seat;
+  const agrees = (candidate: string): Promise<boolean> =>
+    calWith({ signal }, candidate, "seated").then(
+      ([seen]) => seen === seat,
+      () => true,
+    );
+  while (isWinning()) {
+    if (upNodes().length > 0) await pause(SPREAD_SECONDS, signal);
+    const answers = await Promise.all(grpGet(seatOf(name)).map(agrees));
+    if (answers.every(Boolean)) return isWinning();
+    await pause(SPREAD_SECONDS, signal);
+  }
+  return false;
+}
+
+/** Resolves after `longest` seconds, or sooner if `signal` aborts or `watched` dies. */
+function pause(longest: number, signal: AbortSignal, watched?: string): Promise<void> {
+  if (signal.aborted) return Promise.resolve();
+  return new Promise((resolve) => {
+    const end = (): void => {
+      for (const guard of guards) guard.cancel();
+      signal.removeEventListener("abort", end);
+      resolve();
+    };
+    const guards: Guard[] = [after(longest, end)];
+    if (watched !== undefined) guards.push(mon(watched, end));
+    signal.addEventListener("abort", end);
+  });
+}

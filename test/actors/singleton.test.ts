@@ -1,0 +1,140 @@
+import { monGuard, port } from "aemp";
+import { listChildren, singleton, started, stopSupervisor, supervise } from "aemp/actors";
+import { simulate } from "aemp/testing";
+import { describe, expect, test } from "vitest";
+import { inbox } from "../support/nodes.js";
+
+/** Three candidates for "clock". `live` holds each running instance, and `most` is the most there have been at once. */
+async function candidates(seed, options = {}, make = () => port(() => {})) {
+  const sim = simulate({ seed });
+  const nodes = [];
+  for (const host of [1, 2, 3]) {
+    nodes.push(await sim.node({ noderef: `10.0.0.${host}:4040`, seeds: ["10.0.0.1:4040"], monitorTimeout: 3 }));
+  }
+  await sim.run(2);
+  const seen = { live: new Set(), most: 0, starts: 0 };
+  const start = async (context) => {
+    seen.starts++;
+    const instance = await make(context);
+    seen.most = Math.max(seen.most, seen.live.add(instance).size);
+    monGuard(instance, () => seen.live.delete(instance));
+    return instance;
+  };
+  const managers = nodes.map((node) => singleton("clock", start, { node, ...options }));
+  await sim.run(1);
+  const holder = () => nodes.find((node) => node.NODE() === node.nodeOf([...seen.live][0]));
+  return { sim, nodes, seen, managers, holder };
+}
+
+describe.each([1, 2, 3, 4, 5])("seed %i", (seed) => {
+  test("candidates that begin together start one instance, and all find it", async () => {
+    const { nodes, seen } = await candidates(seed);
+    expect(seen.starts).toBe(1);
+    for (const node of nodes) expect([node.whereis("clock")]).toEqual([...seen.live]);
+  });
+
+  test.each([false, true])("it moves, once, when its node crashes (silently: %s)", async (silent) => {
+    const { sim, nodes, seen, holder } = await candidates(seed);
+    const lost = holder();
+    sim.crash(lost, { silent });
+    seen.live.clear();
+    await sim.run(silent ? 12 : 1);
+    expect(seen.starts).toBe(2);
+    for (const node of nodes) if (node !== lost) expect([node.whereis("clock")]).toEqual([...seen.live]);
+  });
+
+  test("each side of a partition has one, and the older survives the heal", async () => {
+    const { sim, nodes, seen, holder } = await candidates(seed);
+    const [first] = seen.live;
+    sim.partition(
+      holder(),
+      nodes.filter((node) => node !== holder()),
+    );
+    await sim.run(20);
+    expect(seen.live.size).toBe(2);
+    sim.heal();
+    await sim.run(60);
+    expect([...seen.live]).toEqual([first]);
+    for (const node of nodes) expect(node.whereis("clock")).toBe(first);
+  });
+
+  test("an instance that dies is replaced, and a stopped candidate hands over", async () => {
+    const { sim, nodes, seen, managers, holder } = await candidates(seed);
+    holder().kil([...seen.live][0], "oops");
+    await sim.run(1);
+    const node = holder();
+    await sim.settle(stopSupervisor(managers[nodes.indexOf(node)], { node }));
+    await sim.run(1);
+    expect(holder()).not.toBe(node);
+    expect([seen.starts, seen.live.size, seen.most]).toEqual([3, 1, 1]);
+  });
+});
+
+test("a standby counts as started, and lists its child as starting", async () => {
+  const { sim, nodes, managers } = await candidates(1);
+  const [node] = nodes;
+  await sim.settle(Promise.all(managers.map((manager) => started(manager, { node }))));
+  const lists = await sim.settle(Promise.all(managers.map((manager) => listChildren(manager, { node }))));
+  expect(lists.map(([child]) => child.status).sort()).toEqual(["running", "starting", "starting"]);
+});
+
+test("a start that hangs gives up the seat", async () => {
+  let hung;
+  const make = ({ signal }) => {
+    if (hung) return port();
+    hung = signal;
+    return new Promise(() => {});
+  };
+  const { sim, seen } = await candidates(1, { startSeconds: 2 }, make);
+  expect(seen.live.size).toBe(0);
+  await sim.run(3);
+  expect([hung.aborted, seen.live.size]).toEqual([true, 1]);
+});
+
+test("an instance that is a supervisor has stopped its children before the next starts", async () => {
+  const sim = simulate();
+  const [node, far] = [await sim.node(), await sim.node()];
+  sim.latency(0.5);
+  const log = [];
+  const worker = () => {
+    log.push("start");
+    const id = far.port();
+    far.monGuard(id, () => log.push("stop"));
+    return id;
+  };
+  const start = () => supervise({ children: [{ name: "worker", start: worker }] });
+  const first = singleton("tree", start, { node });
+  await sim.run(5);
+  singleton("tree", start, { node });
+  node.kil(first);
+  await sim.run(5);
+  expect(log).toEqual(["start", "stop", "start"]);
+});
+
+test("it waits for a plain claim on its name, and gives up past its budget", async () => {
+  const sim = simulate();
+  const node = await sim.node();
+  const squatter = node.port();
+  node.claim("job", squatter);
+  const events = [];
+  const start = () => Promise.reject(new Error("no"));
+  const manager = singleton("job", start, { node, maxRestarts: 1, onEvent: ({ type }) => events.push(type) });
+  const ended = new Promise((resolve) => node.mon(manager, (...reason) => resolve(reason)));
+  await sim.run(5);
+  expect(events).toEqual([]);
+  node.kil(squatter);
+  expect(await sim.settle(ended)).toEqual(["too_many_restarts", "job"]);
+  expect(node.whereis("aemp.singleton/job")).toBeUndefined();
+});
+
+test("bad arguments, and a port on another node, are refused", async () => {
+  const sim = simulate();
+  const [node, far] = [await sim.node(), await sim.node()];
+  expect(() => singleton("", port, { node })).toThrow("the name of a singleton must be");
+  expect(() => singleton("x", "mod::fn", { node })).toThrow("must be a function");
+  expect(() => singleton("x", port, { node, size: 1 })).toThrow('no setting "size"');
+  const events = inbox();
+  singleton("x", () => far.port(), { node, onEvent: events.add });
+  const [[event]] = await sim.settle(events.take(1));
+  expect(event.reason[1]).toContain("must return a local port");
+});
