@@ -16,6 +16,8 @@ import { callbackOutput, nullOutput, testOutput, udpOutput } from "./outputs/bas
 import { elasticsearch } from "./outputs/elasticsearch.js";
 import { file, handle, stderr, stdout } from "./outputs/lines.js";
 import { webHooks } from "./outputs/web-hooks.js";
+import { portInput } from "./ports/input.js";
+import { portOutput } from "./ports/output.js";
 import { UsageError, unknownName } from "./usage.js";
 
 const buffered = (input: InputComponent): InputComponent => ({
@@ -33,6 +35,7 @@ export const builtIns = {
     STOMP: buffered(stompInput),
     AMQP: buffered(amqpInput),
     Redis: buffered(redisInput),
+    Port: buffered(portInput),
     Test: buffered(testInput),
     Null: nullInput,
   },
@@ -52,6 +55,7 @@ export const builtIns = {
     WebHooks: webHooks,
     Elasticsearch: elasticsearch,
     "Search::Elasticsearch": elasticsearch,
+    Port: portOutput,
     Callback: callbackOutput,
     Test: testOutput,
     Null: nullOutput,

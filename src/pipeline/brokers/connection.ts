@@ -6,6 +6,9 @@ import { aborted, backOff, Change, pause, sharedController, unlessAborted, withT
 /** The peer understood and said no, as it would again: to a password, a declaration or one event. */
 export class Refusal extends Error {}
 
+/** The peer can never come back, so the pipeline stops. */
+export class Gone extends Error {}
+
 /** One attempt to connect, and the connection that comes of it. */
 export interface Attempt {
   /** Aborted, with the cause, once the connection is over. Its sockets must then be destroyed. */
@@ -103,7 +106,7 @@ export class Connection<S extends Session> {
       }
       if (this.#closed.signal.aborted) return;
       const cause: unknown = over.signal.reason;
-      if (!hasConnected && (cause instanceof Refusal || isCertificateError(cause))) {
+      if (cause instanceof Gone || (!hasConnected && (cause instanceof Refusal || isCertificateError(cause)))) {
         this.#fatal = new Error(`${trouble}: ${explain(cause)}`, { cause });
         if (this.#isStarted) this.#context.crash(this.#fatal);
         this.#tried();

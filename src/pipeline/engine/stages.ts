@@ -102,7 +102,7 @@ export function delayStage(place: Place, seconds: number, next: Stage): Stage {
 /** Gives every branch but the last a copy, so that what one branch changes no other sees. */
 export function forkStage(place: Place, branches: readonly Stage[]): Stage {
   const stages = branches.map((branch, index) =>
-    index < branches.length - 1 ? transformStage(place, copy, branch) : branch,
+    index < branches.length - 1 ? transformStage(place, copyEvent, branch) : branch,
   );
   return (batch) => {
     for (const stage of stages) stage(batch);
@@ -110,10 +110,10 @@ export function forkStage(place: Place, branches: readonly Stage[]): Stage {
 }
 
 /** Copies plain objects and lists. Instances of classes are shared, since a copy would lose their behaviour. */
-function copy(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(copy);
+export function copyEvent(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(copyEvent);
   if (!isRecord(value) || Object.getPrototypeOf(value) !== Object.prototype) return value;
   const fields = { ...value };
-  for (const name of Object.keys(fields)) if (typeof fields[name] === "object") fields[name] = copy(fields[name]);
+  for (const name of Object.keys(fields)) if (typeof fields[name] === "object") fields[name] = copyEvent(fields[name]);
   return fields;
 }

@@ -70,7 +70,8 @@ export function onlyComponent(settings: Settings, name: string, fallback?: strin
   const [component, another] = settings.components(name, fallback);
   if (!component) throw new UsageError(`--${name} is required; --list shows the components, and --help the rest`);
   if (another) throw new UsageError(`there can be only one ${name}; a chain can have more`);
-  return component;
+  // A port chosen on a command line is for other processes, which the private default node cannot reach.
+  return component.class === "Port" ? { node: {}, ...component } : component;
 }
 
 const flagName = (key: string): string => key.replaceAll("-", "_");
