@@ -22,8 +22,8 @@ export interface Intake extends Context {
   /** Aborted when the input should stop reading. */
   readonly stopping: AbortSignal;
   readonly isFull: boolean;
-  /** Resolves when the buffer has room, or the input should stop. */
-  room(): Promise<void>;
+  /** Resolves when the buffer has room, the input should stop, or the time is up. */
+  room(seconds?: number): Promise<void>;
   /** Passes on events with their line numbers. `size` is their share of the buffer, in bytes. */
   send(events: unknown[], lines: number[], size: number): void;
   /** Passes on one event, numbered in order of arrival. */

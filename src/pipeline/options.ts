@@ -94,7 +94,7 @@ export const callback: Type<Callback> = {
 
 export function oneOf<const T extends string>(...choices: T[]): Type<T> {
   return {
-    name: choices.join(" or "),
+    name: `${choices.slice(0, -1).join(", ")} or ${choices.at(-1)}`,
     read: (value) => choices.find((choice) => choice.toLowerCase() === text.read(value)?.toLowerCase()),
   };
 }

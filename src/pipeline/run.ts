@@ -34,7 +34,7 @@ async function create(chain: Chain, options: ServerOptions): Promise<Server> {
 export async function startLogServer(chain: Chain, options: ServerOptions = {}): Promise<LogServer> {
   const server = await create(chain, options);
   await server.ready;
-  return server;
+  return { done: server.done, stop: () => server.stop(), stats: () => server.stats() };
 }
 
 /** Runs a chain until its inputs end, or SIGTERM or SIGINT arrives, and resolves when it has drained. */

@@ -39,6 +39,17 @@ describe("the command line", () => {
     expect(parts).toMatchObject([{}, { label: "decoder JSON" }, { label: "filter All" }, { pretty: true }, {}]);
   });
 
+  test("relaxed options keep a long integer, and a # inside text", async () => {
+    const parts = await partsOf([
+      ...PLAIN,
+      "--filter",
+      "Key",
+      "--filter_options",
+      '{"key":"#a","match":1700000000123456789,}',
+    ]);
+    expect(parts[2]).toMatchObject({ key: "#a", match: "1700000000123456789" });
+  });
+
   test("pairs repeated filters with their options", async () => {
     const delay = (seconds) => ["--filter_options", `{"delay_for":${seconds}}`];
     const delaysOf = async (...argv) => (await partsOf([...PLAIN, ...argv])).slice(2, -2).map((part) => part.delay_for);

@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 import { join } from "node:path";
 import { PassThrough } from "node:stream";
 import { expect, test } from "vitest";
-import { DECODE, eventually, numbered, pipe, piped, scratchFolder, toLines } from "./support.js";
+import { DECODE, eventually, gate, numbered, pipe, piped, scratchFolder, toLines } from "./support.js";
 
 function scratchFile(content) {
   const filename = join(scratchFolder(), "log");
@@ -40,6 +40,24 @@ test.each([
   appendFileSync(filename, "{bad\n", encoding);
   await eventually(() => expect(errors).toMatchObject([{ line: 9001, packed_data: "{bad" }]));
   expect(events).toEqual(numbered(count, 9000 - count));
+});
+
+test("FileTail behind a slow output still sees rotation, and reports what truncation took", async () => {
+  const filename = scratchFile("one\n");
+  const { spec, open, taken } = gate();
+  const { server, errors } = await pipe({ class: "FileTail", filename, raw: true, max_buffered: 1 }, [], spec);
+  await eventually(() => expect(server.stats().read).toBe(1));
+  appendFileSync(filename, "two\n");
+  renameSync(filename, `${filename}.1`);
+  let size = 0;
+  await eventually(() => {
+    size = 100 - size;
+    writeFileSync(filename, "x".repeat(size));
+    expect(errors[0].exception).toMatch(/truncated with 100 bytes still unread/);
+  });
+  writeFileSync(filename, "three\n");
+  open();
+  await eventually(() => expect(taken).toEqual(["one", "two", "three"]));
 });
 
 test("FileTail wraps lines as the Perl tool does, and needs a file", async () => {

@@ -29,6 +29,14 @@ test("a second signal hands what is left to the error output", async () => {
   expect([code, stderr]).toEqual([1, expect.stringMatching(/"packed_data":"\{\\"n\\":0\}".*\n.*gave up draining/)]);
 });
 
+test("a stray exception in a user's module drains before it ends the process", async () => {
+  const path = join(scratchFolder(), "stray.mjs");
+  writeFileSync(path, 'export default (event) => { Promise.reject(new Error("stray")); return event; };');
+  const args = [...PLAIN, "--filter", `+${path}`, ...use("filter", "Delay", { delay_for: 0.05 })];
+  const result = await messagePass(args, toLines(numbered(3)));
+  expect(result).toEqual({ code: 1, stdout: toLines(numbered(3)), stderr: expect.stringContaining("stray.mjs") });
+});
+
 test("a reader that leaves ends it quietly", async () => {
   const { child, ended } = start(PLAIN);
   child.stdout.once("data", () => child.stdout.destroy());

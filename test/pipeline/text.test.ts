@@ -87,6 +87,7 @@ describe("JSON", () => {
       '{"id":9007199254740993,"t":[-1700000000123456789],"s":":12345678901234567890","__proto__":18446744073709551616}';
     expect(parseJson(text)).toMatchObject({ id: 9007199254740993n, s: ":12345678901234567890" });
     expect(stringifyJson(parseJson(text))).toBe(text);
+    expect(parseJson("[1700000000123456789.0, 1e21]")).toEqual([1700000000123456789n, 1e21]);
     expect(parseJson("[9007199254740991, 0.12345678901234567]")).toEqual([2 ** 53 - 1, 0.12345678901234566]);
   });
 

@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { join, resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
+import { codeOf } from "../../node/config/text.js";
 import { type AnyComponent, defineInput, defineOutput, defineTransform, type Intake, type Kind } from "../component.js";
 import { asFilter } from "../filters/basic.js";
 import { consumeEach } from "../outputs/basic.js";
@@ -70,17 +71,26 @@ export async function loadCustom(kind: Kind, given: unknown, folders: readonly s
 }
 
 /** Imports a file, or else a package as a script in one of the folders would find it. */
-export async function importModule(name: string, folders: readonly string[]): Promise<Record<string, unknown>> {
+async function importModule(name: string, folders: readonly string[]): Promise<Record<string, unknown>> {
   const paths = [...new Set(folders.map((folder) => resolve(folder, name)))];
   const path = folders.map((folder) => locate(name, folder)).find(Boolean);
-  if (path) return import(pathToFileURL(path).href);
+  if (path) return importFile(path);
   try {
     // A package that exports only to `import` is invisible to `require.resolve`.
     if (!/^[./]/.test(name)) return await import(name);
   } catch (error) {
-    if (!/^ERR_(MODULE_NOT_FOUND|INVALID_MODULE_SPECIFIER)$/.test((error as { code?: string }).code ?? "")) throw error;
+    if (!/^ERR_(MODULE_NOT_FOUND|INVALID_MODULE_SPECIFIER)$/.test(codeOf(error) ?? "")) throw error;
   }
   throw new UsageError(`cannot find the module "${name}"; looked for ${paths.join(" and ")}`);
+}
+
+export async function importFile(path: string): Promise<Record<string, unknown>> {
+  try {
+    return await import(pathToFileURL(path).href);
+  } catch (error) {
+    if (codeOf(error) !== "ERR_UNKNOWN_FILE_EXTENSION" || !/\.[cm]?ts$/.test(path)) throw error;
+    throw new UsageError(`Node ${process.versions.node} cannot load TypeScript; compile it, and name the .js file`);
+  }
 }
 
 function locate(name: string, folder: string): string | undefined {

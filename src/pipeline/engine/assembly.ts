@@ -100,6 +100,7 @@ export class Assembly {
         }
       }
     }
+    await reporter.flush();
   }
 
   async #stageOf(part: Part): Promise<Stage> {
@@ -143,7 +144,7 @@ export class Assembly {
       givenUp: isErrorPart ? errorsGivenUp : givenUp,
       // An error output that has lost its connection cannot carry the news of that.
       notice: (message) => (isErrorPart ? noticeDirectly(part.label, message) : reporter.notice(part.label, message)),
-      dropped: (count, cause) => reporter.dropped(part.label, count, cause),
+      dropped: (count, cause) => reporter.dropped(part.label, count, cause, isErrorPart),
       crash: (error) => crash(within(part.label, error)),
     };
   }

@@ -53,7 +53,16 @@ export function createIntake(context: Context, wiring: Wiring): Intake & { idle(
     get isFull() {
       return isFull();
     },
-    room: () => change.until(() => !isFull() || stopping.aborted),
+    async room(seconds) {
+      let isLate = false;
+      const wake = (): void => {
+        isLate = true;
+        change.announce();
+      };
+      const timer = seconds === undefined ? undefined : setTimeout(wake, seconds * 1000);
+      await change.until(() => !isFull() || stopping.aborted || isLate);
+      clearTimeout(timer);
+    },
     idle: () => change.until(() => buffered === 0),
     send,
     emit: (event, done, size = sizeOf(event)) => send([event], [++arrivals], size, done),

@@ -71,7 +71,7 @@ export class Reporter {
   };
   /** The error output, while it is open. */
   errors: Stage | undefined;
-  readonly #drops = new Map<string, { component: string; cause: string; count: number }>();
+  readonly #drops = new Map<string, { component: string; cause: string; count: number; isDirect: boolean }>();
   readonly #change = new Change();
   #dropTimer: NodeJS.Timeout | undefined;
   #waitingNotices = 0;
@@ -94,12 +94,13 @@ export class Reporter {
     this.#sendAside({ class: `${CLASS_PREFIX}Notice`, exception, component });
   }
 
-  dropped(component: string, count: number, cause: string): void {
+  /** `isDirect` is for the error output's own drops: sent through it, each report would cause the next. */
+  dropped(component: string, count: number, cause: string, isDirect: boolean = false): void {
     this.counts.dropped += count;
     const key = `${component} ${cause}`;
     const drops = this.#drops.get(key);
     if (drops) drops.count += count;
-    else this.#drops.set(key, { component, cause, count });
+    else this.#drops.set(key, { component, cause, count, isDirect });
     this.#dropTimer ??= setTimeout(() => this.#reportDrops(), 1000);
   }
 
@@ -114,9 +115,11 @@ export class Reporter {
     this.#dropTimer = undefined;
     const drops = [...this.#drops.values()];
     this.#drops.clear();
-    for (const { component, cause, count } of drops) {
+    for (const { component, cause, count, isDirect } of drops) {
       const exception = `dropped ${count} ${count === 1 ? "event" : "events"}: ${cause}`;
-      this.#sendAside({ class: `${CLASS_PREFIX}Dropped`, exception, component, count });
+      const report = { class: `${CLASS_PREFIX}Dropped`, exception, component, count };
+      if (isDirect) writeDirectly(report);
+      else this.#sendAside(report);
     }
   }
 

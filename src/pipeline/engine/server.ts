@@ -41,7 +41,7 @@ export class Server implements LogServer {
       stopping: this.#stopping.signal,
       givenUp: this.#givenUp.signal,
       errorsGivenUp: this.#errorsGivenUp.signal,
-      crash: (error) => this.#crash(error),
+      crash: (error) => this.crash(error),
     });
     const opening = unlessAborted(assembly.open(), this.#givenUp.signal);
     this.done = this.#run(assembly, opening);
@@ -81,11 +81,11 @@ export class Server implements LogServer {
     try {
       await opening;
       const runs = assembly.sources.map(({ label, source }) =>
-        source.run().catch((error) => this.#crash(within(label, error))),
+        source.run().catch((error) => this.crash(within(label, error))),
       );
       await Promise.race([Promise.all(runs), aborted(this.#givenUp.signal)]);
     } catch (error) {
-      this.#crash(error);
+      this.crash(error);
     }
     for (const { idle } of assembly.sources) await idle();
     await assembly.close((work) => withTimeout(work, this.#givenUp.signal.aborted ? GRACE_SECONDS : CLOSE_SECONDS));
@@ -95,7 +95,8 @@ export class Server implements LogServer {
     return this.stats();
   }
 
-  #crash(error: unknown): void {
+  /** Drains, and then fails with the error. */
+  crash(error: unknown): void {
     const cause = error instanceof Error ? error.cause : undefined;
     if (!(cause instanceof ReaderGone)) this.#failure ??= { error };
     this.#drain(cause instanceof ReaderGone ? cause : undefined);

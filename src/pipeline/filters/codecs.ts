@@ -9,9 +9,21 @@ import { explain } from "../usage.js";
 /** Parses text or bytes. What an input has already taken apart passes unchanged. */
 export function decodeJson(event: unknown): unknown {
   if (!isEncoded(event)) return event;
-  const value = parseJson(textOf(event));
+  const text = textOf(event);
+  let value: unknown;
+  try {
+    value = parseJson(text);
+  } catch (cause) {
+    throw new Error(explain(cause) + adviceFor(text.trim()));
+  }
   if (typeof value !== "object" || value === null) throw new Error("a JSON event must be an object or a list");
   return value;
+}
+
+function adviceFor(text: string): string {
+  if (/^[{[]$|^["}\]]/.test(text)) return "; each event must be on one line, as jq -c writes it";
+  if (/[}\]]\r[{[]/.test(text)) return "; lines must end with LF or CRLF, not CR alone";
+  return /^[{[]/.test(text) ? "" : "; for plain text, use the Null decoder";
 }
 
 export const jsonDecoder = defineTransform({

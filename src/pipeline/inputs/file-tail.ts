@@ -57,11 +57,15 @@ async function followAll(
 ): Promise<void> {
   let trouble: string | undefined;
   for (let isLastLook = false; !isLastLook; ) {
-    await intake.room();
+    // While the output is slow the name is still watched, so that no file passes through it unseen.
+    if (intake.isFull) await intake.room(POLL_SECONDS);
     isLastLook = intake.stopping.aborted;
     try {
       const named = await stat(path);
-      if (!files.some((file) => file.is(named))) {
+      const current = files.find((file) => file.is(named));
+      const lostBytes = current?.noteSize(named.size);
+      if (lostBytes) intake.notice(`${path} was truncated with ${lostBytes} bytes still unread`);
+      if (!current) {
         files.at(-1)?.touch();
         files.push(await follow());
       }
@@ -71,6 +75,7 @@ async function followAll(
       if (codeOf(error) !== "ENOENT" && cause !== trouble) intake.notice(`cannot read ${path}: ${cause}; retrying`);
       trouble = cause;
     }
+    if (intake.isFull && !isLastLook) continue;
     let hasRead = false;
     for (const file of files) {
       hasRead = await file.readMore();
@@ -94,6 +99,7 @@ class FollowedFile {
   readonly #buffer = Buffer.allocUnsafe(REMEMBERED_BYTES + CHUNK_BYTES);
   #reader: LineReader;
   #position = 0;
+  #size = 0;
   /** The bytes before the position. If they change, the file was truncated, even if it has grown back since. */
   #remembered: Buffer = Buffer.alloc(0);
   #activeAt = performance.now();
@@ -127,6 +133,13 @@ class FollowedFile {
     return other.ino === this.#identity.ino && other.dev === this.#identity.dev;
   }
 
+  /** If the file has shrunk, gives the number of bytes that went before they were read. */
+  noteSize(size: number): number {
+    const lostBytes = size < this.#size ? Math.max(this.#size - this.#position, 0) : 0;
+    this.#size = size;
+    return lostBytes;
+  }
+
   /** Moves to the last few lines. It counts all the others, so that errors give true line numbers. */
   async skipAllBut(keptLines: number): Promise<void> {
     const encoding = detectEncoding(await this.#read(0, 4), this.#options.encoding);
@@ -153,7 +166,7 @@ class FollowedFile {
     if (!bytes.subarray(0, known).equals(this.#remembered)) {
       this.#reader.end();
       this.#reader = new LineReader(this.#options, this.#receiver);
-      this.#position = 0;
+      this.#position = this.#size = 0;
       this.#remembered = Buffer.alloc(0);
       return this.readMore();
     }

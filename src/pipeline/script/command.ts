@@ -1,4 +1,5 @@
 import { dirname, resolve } from "node:path";
+import { inspect } from "node:util";
 import { printable } from "../../kernel/logger.js";
 import type { Chain } from "../chain.js";
 import { Server } from "../engine/server.js";
@@ -88,6 +89,12 @@ async function run(command: Command, say: (message: string) => void): Promise<nu
 
   const server = new Server(plan, drainSeconds);
   server.handleSignals();
+  // An exception in a user's own timer or listener must not take the buffered events with it.
+  process.on("uncaughtException", (error) => {
+    console.error(inspect(error).replace(/.+/g, printable));
+    process.exitCode = EXIT.failed;
+    server.crash(error);
+  });
   await server.ready;
   if (isDaemon) releaseStarter();
   let earlier = server.stats();

@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { extname, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
 import type * as Yaml from "yaml";
 import { parseJsonc } from "../../node/config/jsonc.js";
 import { readTextFile } from "../../node/config/text.js";
 import { Chain } from "../chain.js";
+import { importFile } from "../custom/load.js";
 import { isRecord, parseJson } from "../text/json.js";
 import { explain, UsageError, within } from "../usage.js";
 
@@ -14,8 +14,11 @@ export function parseRelaxed(text: string, place: string): unknown {
   try {
     return parseJson(text);
   } catch {
-    const tokens = /"[^"\\\n]*(?:\\.[^"\\\n]*)*"|\/\/.*|\/\*[\s\S]*?\*\/|#.*/g;
-    const blanked = text.replace(tokens, (token) => (token[0] === "#" ? " ".repeat(token.length) : token));
+    const tokens = /"[^"\\\n]*(?:\\.[^"\\\n]*)*"|\/\/.*|\/\*[\s\S]*?\*\/|#.*|(?<![\w.-])-?\d{16,}(?![\w.])/g;
+    // The lenient parser knows no # comments, and would round a long integer, which options also take as text.
+    const blanked = text.replace(tokens, (token) =>
+      token[0] === "#" ? "" : /^[-\d]/.test(token) ? `"${token}"` : token,
+    );
     try {
       return parseJsonc(blanked, place);
     } catch (error) {
@@ -47,7 +50,7 @@ export async function readConfigFile(path: string): Promise<Record<string, unkno
 async function fromModule(path: string): Promise<Record<string, unknown> | Chain> {
   let exported: unknown;
   try {
-    const module = await import(pathToFileURL(resolve(path)).href);
+    const module = await importFile(resolve(path));
     exported = module.default ?? module.chain;
     if (typeof exported === "function") exported = await exported();
   } catch (error) {

@@ -3,7 +3,6 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Uint8Array);
 }
 
-const MAY_OVERFLOW = /[:,[]\s*-?\d{16}|\d[eE]\+?\d{3}/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(\.\d+)?([eE][+-]?\d+)?/g;
 /** Turning digits into a `bigint` and back takes more than linear time. */
 const MAX_DIGITS = 4096;
@@ -15,17 +14,27 @@ const MARKED = new RegExp(`"${MARK}(-?\\d+)"`, "g");
 /** `JSON.parse`, except that an integer beyond 2^53 becomes a `bigint`. */
 export function parseJson(text: string): unknown {
   const value: unknown = JSON.parse(text);
-  if (!MAY_OVERFLOW.test(text)) return value;
+  if (!mayHaveLostDigits(value, 0)) return value;
   const marked = text.replace(STRING_OR_NUMBER, (token, fraction?: string, exponent?: string) => {
     if (token[0] === '"') return token;
-    if (fraction === undefined && exponent === undefined) {
+    if (!/[1-9]/.test(fraction ?? "") && exponent === undefined) {
       if (token.length > MAX_DIGITS) throw new RangeError(`an integer has more than ${MAX_DIGITS} digits`);
-      return Number.isSafeInteger(Number(token)) ? token : `"${MARK}${token}"`;
+      return Number.isSafeInteger(Number(token)) ? token : `"${MARK}${token.replace(/\..*/, "")}"`;
     }
     if (!Number.isFinite(Number(token))) throw new RangeError(`the number ${token.slice(0, 40)} is out of range`);
     return token;
   });
-  return marked.length === text.length ? value : revive(JSON.parse(marked));
+  return marked === text ? value : revive(JSON.parse(marked));
+}
+
+/** Looking through the value is quicker than searching the text. */
+function mayHaveLostDigits(value: unknown, depth: number): boolean {
+  if (typeof value === "number") return Math.abs(value) > Number.MAX_SAFE_INTEGER;
+  if (typeof value !== "object" || value === null) return false;
+  if (depth > 64) return true;
+  if (Array.isArray(value)) return value.some((item) => mayHaveLostDigits(item, depth + 1));
+  for (const name in value) if (mayHaveLostDigits((value as Record<string, unknown>)[name], depth + 1)) return true;
+  return false;
 }
 
 function revive(value: unknown): unknown {
