@@ -23,6 +23,7 @@ export const COMMANDS: CommandTable = {
       summary: 'restart a node that "aemp run" started',
       load: () => import("./run/restart.js"),
     },
+    { usage: "bus", summary: "run a message bus server", load: () => import("./bus/bus.js") },
   ],
   "Look at a cluster": [
     {
