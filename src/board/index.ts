@@ -1,3 +1,4 @@
+export { type BridgeOptions, bridgeTopic } from "./bridge.js";
 export {
   Message,
   type MessageClass,

@@ -107,6 +107,7 @@ export function workingCopy<P extends object>(messageClass: MessageClass, input:
   if (input instanceof Message) {
     const copy = input.clone();
     copy.bubble = true;
+    copy.via = input.via;
     return copy;
   }
   if (input?.constructor !== Object && !isPlainObject(input)) {

@@ -1,3 +1,4 @@
+import { type Guard, guard } from "../kernel/guard.js";
 import { Message, type MessageClass, type Params, type PublishArguments } from "./message.js";
 import { type ParamsOf, Publisher, resolveTopic, type TopicRef, type Topics } from "./publisher.js";
 import { Subscriber, type Subscription } from "./subscriber.js";
@@ -43,7 +44,7 @@ export function defaultPublisher(): Publisher {
 }
 
 /** Replaces the default publisher, or the classes that the sugar creates. The guard puts back what was there before. */
-export function configureBoard(options: BoardOptions): { cancel(): void } & Disposable {
+export function configureBoard(options: BoardOptions): Guard {
   refuseUnknownKeys(options, Object.keys(current), "configureBoard");
   const changes: BoardOptions = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
   for (const [key, base] of Object.entries(BASE_CLASSES)) {
@@ -55,13 +56,11 @@ export function configureBoard(options: BoardOptions): { cancel(): void } & Disp
   if ("publisher" in changes && !(changes.publisher instanceof Publisher)) {
     throw new TypeError(`publisher must be a Publisher, not ${kindOf(changes.publisher)}`);
   }
-  let undo = Object.fromEntries(Object.entries(current).filter(([key]) => key in changes));
+  const undo = Object.fromEntries(Object.entries(current).filter(([key]) => key in changes));
   current = { ...current, ...changes };
-  const cancel = () => {
+  return guard(() => {
     current = { ...current, ...undo };
-    undo = {};
-  };
-  return { cancel, [Symbol.dispose]: cancel };
+  });
 }
 
 /** Creates a topic, or adds to the one of that name. Of several subscribers, the last is the newest and runs first. */

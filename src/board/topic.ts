@@ -92,9 +92,14 @@ export class Topic<P extends object = Params> {
   }
 
   /** @internal */
-  async dispatchAsync(published: Message<P>): Promise<Message<P>> {
-    const chain = this.#subscribers;
+  dispatchAsync(published: Message<P>): Promise<Message<P>> {
     if (this.taps) for (const tap of this.taps.values()) tap(published);
+    return this.deliverAsync(published);
+  }
+
+  /** @internal Runs the chain only: what a bridge brings in does not go out again. */
+  async deliverAsync(published: Message<P>): Promise<Message<P>> {
+    const chain = this.#subscribers;
     let message = published;
     for (const subscriber of chain) {
       for (let step = this.#initializers.run(); step; step = this.#initializers.run()) await step;
