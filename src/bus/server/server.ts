@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { messageOf } from "../../kernel/logger.js";
 import { endpoint } from "../options.js";
+import { joinCluster } from "./cluster.js";
 import { Hub } from "./hub.js";
 import { Session } from "./session.js";
 import { type BusServerOptions, type ServerSettings, serverSettings } from "./settings.js";
@@ -44,9 +45,12 @@ export async function startBusServer(options: BusServerOptions = {}): Promise<Bu
   server.maxConnections = maxClients;
   server.on("drop", (from) => log("warn", `refused ${from?.remoteAddress}: maxClients (${maxClients}) are connected`));
 
+  const { clusterGroup, node } = settings;
+  const membership = clusterGroup === undefined ? undefined : await joinCluster(hub, clusterGroup, node);
   try {
     await once(server.listen(settings.port, address), "listening");
   } catch (cause) {
+    membership?.cancel();
     const { code } = cause as NodeJS.ErrnoException;
     const why = code === "EADDRINUSE" ? "the port is in use (is another bus running?)" : messageOf(cause);
     throw Object.assign(new Error(`cannot listen on ${endpoint(address, settings.port)}: ${why}`, { cause }), { code });
@@ -58,6 +62,7 @@ export async function startBusServer(options: BusServerOptions = {}): Promise<Bu
   const close = (): Promise<void> => {
     closed ??= new Promise((resolve) => {
       server.close(() => resolve());
+      membership?.cancel();
       for (const socket of handshaking.values()) socket.destroy();
       for (const session of hub.sessions) session.finish();
     });

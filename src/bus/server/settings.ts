@@ -1,4 +1,5 @@
 import type { TlsOptions } from "node:tls";
+import type { Node } from "../../api/index.js";
 import type { Logger } from "../../kernel/logger.js";
 import { checkHost, checkKeys, checkLimit, checkPort, checkSeconds, checkType, logTo, wrongValue } from "../options.js";
 import { DEFAULT_MAX_BACKLOG_BYTES, DEFAULT_MAX_LINE_BYTES, isObject } from "../wire.js";
@@ -22,6 +23,10 @@ export interface BusServerOptions {
   logger?: Logger;
   /** Serves TLS only, with these options of `tls.createServer`: at least `key` and `cert`. */
   tls?: TlsOptions;
+  /** Servers that name the same cluster group are one bus. */
+  clusterGroup?: string;
+  /** The node that joins `clusterGroup`, from `createNode`; by default, the process's default node. */
+  node?: Node;
   /** Seconds that a client has for the TLS handshake, and to pass `authenticate`: 10. */
   authTimeout?: number;
   /** The longest line, with its line feed: 8 MiB. */
@@ -40,7 +45,17 @@ const LIMITS = {
   maxTotalBytes: 512 * 1024 * 1024,
   maxClients: 10_000,
 };
-const KEYS = ["address", "port", "authenticate", "logger", "tls", "authTimeout", ...Object.keys(LIMITS)];
+const KEYS = [
+  "address",
+  "port",
+  "authenticate",
+  "logger",
+  "tls",
+  "clusterGroup",
+  "node",
+  "authTimeout",
+  ...Object.keys(LIMITS),
+];
 
 export type ServerSettings = ReturnType<typeof serverSettings>;
 
@@ -51,6 +66,11 @@ export function serverSettings(options: BusServerOptions) {
     // The value is not shown: it may hold a private key.
     throw wrongValue("tls", "an object with the PEM texts key and cert", isObject(tls) ? Object.keys(tls) : typeof tls);
   }
+  if (options.clusterGroup === "") throw wrongValue("clusterGroup", "a name", "");
+  if (options.node !== undefined) {
+    if (typeof options.node?.grpReg !== "function") throw wrongValue("node", "what createNode gives", options.node);
+    if (options.clusterGroup === undefined) throw new TypeError("node is of use only with clusterGroup");
+  }
   const limit = (name: keyof typeof LIMITS) => checkLimit(name, options[name] ?? LIMITS[name]);
   return {
     address: checkHost("address", options.address),
@@ -58,6 +78,8 @@ export function serverSettings(options: BusServerOptions) {
     authenticate: checkType("authenticate", options.authenticate, "function"),
     log: logTo(options.logger),
     tls: options.tls,
+    clusterGroup: checkType("clusterGroup", options.clusterGroup, "string"),
+    node: options.node,
     authTimeout: checkSeconds("authTimeout", options.authTimeout ?? 10),
     maxLineBytes: limit("maxLineBytes"),
     maxBacklogBytes: limit("maxBacklogBytes"),
