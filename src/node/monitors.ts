@@ -4,8 +4,6 @@ import { LINK, MONITOR, PASSIVE, Watcher } from "../kernel/watcher.js";
 import type { Core } from "./core.js";
 import type { Router } from "./router.js";
 
-const doNothing = (): void => {};
-
 /** The forms of `mon`, and `link`. */
 export class Monitors {
   private readonly core: Core;
@@ -66,8 +64,8 @@ export class Monitors {
     if (port === undefined) {
       watcher.cancel();
     } else {
-      watcher.partner = new Watcher(PASSIVE, doNothing);
-      watcher.partner.partner = watcher;
+      // Not in a shutdown, though: the ports that this node spawned and was watching would be left as orphans.
+      watcher.partner = new Watcher(PASSIVE, () => this.core.phase === "running" && watcher.cancel());
       watcher.partner.attach(port);
     }
     return watcher;
