@@ -87,7 +87,6 @@ export class Inbound implements PacketSink, Task {
   private spawn(message: Message, awaitsStart: boolean): void {
     const { core } = this;
     const name = message[1];
-    if (core.phase !== "running") return;
     if (typeof name !== "string" || name === "" || typeof message[2] !== "string") {
       throw new Error("a spawn needs a port name and a function name");
     }
@@ -96,10 +95,10 @@ export class Inbound implements PacketSink, Task {
     const birth = new Birth(core, id, name, message[2], message.slice(3), awaitsStart);
     if (awaitsStart) this.unstarted.push(birth);
     else this.watchers.spawnedByPeer.add(birth.port);
+    if (core.phase !== "running") core.kernel.end(birth.port, ["shutdown"]);
   }
 
   private start(marks: unknown): void {
-    if (this.core.phase !== "running") return;
     if (typeof marks !== "string" || marks.length > this.unstarted.length - this.firstUnstarted) {
       throw new Error("a start needs one mark for each spawn that it starts");
     }
