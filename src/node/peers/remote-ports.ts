@@ -15,6 +15,7 @@ class RemotePort implements Watched {
   /** Spawned in this tick: its `start` mark will tell the peer of the watchers. */
   unstarted = false;
   lingering = false;
+  spawnedHere = false;
   private readonly table: RemotePorts;
   private monitors = 0;
   private links = 0;
@@ -62,6 +63,7 @@ export class RemotePorts {
   spawned(name: string): void {
     const port = this.portNamed(name);
     port.unstarted = true;
+    port.spawnedHere = true;
     this.unstarted.push(port);
   }
 
@@ -131,7 +133,9 @@ export class RemotePorts {
   died(name: string, reason: Reason): void {
     const port = this.byName.get(name);
     if (port === undefined) return;
-    this.byName.delete(name);
+    // The news may have crossed a newer watch, which the peer has since put on the name's next holder.
+    if (this.mayGetHolder(port, reason)) this.forget(port);
+    else this.byName.delete(name);
     // All are taken off first: one that a callback cancels must not speak for this name's next holder.
     const first = Watcher.takeFrom(port);
     if (port.watchers === undefined) first?.run(reason);
@@ -146,6 +150,13 @@ export class RemotePorts {
     this.unstarted = [];
     this.lingering = [];
     for (const watcher of watchers) watcher.run(reason);
+  }
+
+  /** A well-known name may, and so may a port whose spawn is still on its way. */
+  private mayGetHolder({ name, spawnedHere }: RemotePort, reason: Reason): boolean {
+    const instance = this.session.extensions?.instance;
+    if (instance === undefined || (spawnedHere && reason[0] !== "no_such_port")) return false;
+    return !name.startsWith(instance);
   }
 
   private portNamed(name: string): RemotePort {
