@@ -1,3 +1,4 @@
+import type { Timer } from "../kernel/clock.js";
 import { PASSIVE, Watcher } from "../kernel/watcher.js";
 import type { Core } from "./core.js";
 import { BYE } from "./peers/packets.js";
@@ -31,15 +32,14 @@ export async function windDown(core: Core, peers: Peers, seconds: number): Promi
   for (const port of new Set(kernel.ports.values())) if (port.id !== core.noderef) kernel.end(port, ["shutdown"]);
   await queueEmpties();
 
+  // A dial may turn out to be for another spelling of a linked node, and its messages then need that link.
+  let patience: Timer | undefined;
   await until((done) => {
-    // One more than there are sessions, so that none can finish the count while they are still being gone through.
-    let open = peers.sessions.size + 1;
-    const closed = (): void => {
-      if (--open === 0) done();
-    };
-    for (const session of [...peers.sessions.values()]) close(session, closed);
-    closed();
+    patience = clock.after(seconds / 2, done);
+    forEachSession(peers, finishDial, done);
   });
+  patience?.cancel();
+  await until((done) => forEachSession(peers, close, done));
   core.phase = "stopped";
   for (const session of [...peers.sessions.values()]) {
     const unsent = session.backlogBytes;
@@ -51,9 +51,25 @@ export async function windDown(core: Core, peers: Peers, seconds: number): Promi
   await new Promise<void>((resolve) => kernel.defer(resolve));
 }
 
-function close(session: Session, closed: () => void): void {
+/** Calls `done` once `step` has called back for every session. */
+function forEachSession(peers: Peers, step: (session: Session, finished: () => void) => void, done: () => void): void {
+  // One more than there are sessions, so that none can finish the count while they are still being gone through.
+  let left = peers.sessions.size + 1;
+  const finished = (): void => {
+    if (--left === 0) done();
+  };
+  for (const session of [...peers.sessions.values()]) step(session, finished);
+  finished();
+}
+
+/** Gives up a dial that no message waits for. */
+function finishDial(session: Session, finished: (settled: Session) => void): void {
   if (session.waitingForLink && session.backlogBytes === 0) session.fail("this node shut down", true);
-  session.whenSettled((settled) => {
+  session.whenSettled(finished);
+}
+
+function close(session: Session, closed: () => void): void {
+  finishDial(session, (settled) => {
     if (settled.link === undefined) {
       closed();
       return;
