@@ -94,7 +94,7 @@ export class Inbound implements PacketSink, Task {
     if (core.kernel.ports.has(id)) throw new Error(`it spawned ${id}, which exists`);
     const birth = new Birth(core, id, name, message[2], message.slice(3), awaitsStart);
     if (awaitsStart) this.unstarted.push(birth);
-    else this.watchers.spawnedByPeer.add(birth.port);
+    if (!awaitsStart || this.session.noderef === core.noderef) this.watchers.spawnedByPeer.add(birth.port);
     if (core.phase !== "running") core.kernel.end(birth.port, ["shutdown"]);
   }
 

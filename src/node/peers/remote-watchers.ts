@@ -9,7 +9,7 @@ import type { Session } from "./session.js";
 
 /** One peer's watches on this node's ports. */
 export class RemoteWatchers {
-  /** The ports that a peer without the extensions has spawned. Other peers' are known by their names. */
+  /** The ports spawned by a peer without the extensions, or over a link to this node itself. Names tell of others. */
   readonly spawnedByPeer = new WeakSet<LocalPort>();
   private readonly core: Core;
   private readonly session: Session;
@@ -71,7 +71,7 @@ export class RemoteWatchers {
 
   private wasSpawnedByPeer(port: LocalPort): boolean {
     const instance = this.session.extensions?.instance;
-    if (instance === undefined) return this.spawnedByPeer.has(port);
+    if (instance === undefined || instance === this.core.instance) return this.spawnedByPeer.has(port);
     // By the port's own name, in case it is watched under a well-known one.
     return port.id.startsWith(instance, this.core.prefix.length);
   }
