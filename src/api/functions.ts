@@ -6,6 +6,7 @@ import type { Node } from "./types/node.js";
 
 type Callable = (...args: unknown[]) => unknown;
 
+// One call site serves all of these, so the functions that run for every message or port do without it.
 function forward<Name extends keyof Node>(name: Name, find: typeof currentNode = currentNode): Node[Name] {
   return ((...args: unknown[]) => (find().node[name] as Callable)(...args)) as Node[Name];
 }
@@ -26,7 +27,7 @@ export const expose: Node["expose"] = nodeless.expose;
 export const shutdown: Node["shutdown"] = forward("shutdown");
 
 /** A new local port's ID. */
-export const port: Node["port"] = forward("port");
+export const port: Node["port"] = (handler) => currentNode().node.port(handler);
 /** Sets a local port's default handler, or its handlers for tags. */
 export const rcv: Node["rcv"] = forward("rcv");
 /** Sends a message and returns at once. `false` means that the link is backed up: await `drained`. */
@@ -38,15 +39,15 @@ export const SELF: Node["SELF"] = self.SELF;
 /** Binds a function to the current port: the same `SELF()`, and the same death if it throws. */
 export const psub: Node["psub"] = self.psub;
 /** Kills a port, after what this node has already sent to it. No reason is a normal end. */
-export const kil: Node["kil"] = forward("kil");
+export const kil: Node["kil"] = (id, ...reason) => currentNode().node.kil(id, ...reason);
 /** Calls back, kills another port or sends a message when a port dies, or messages to it may have been lost. */
-export const mon: Node["mon"] = forward("mon");
+export const mon: Node["mon"] = ((...args: unknown[]) => (currentNode().node.mon as Callable)(...args)) as Node["mon"];
 /** Makes `SELF()` and a port die together on an abnormal end, or when their nodes lose each other. */
 export const link: Node["link"] = forward("link");
 /** Releases each resource when the port dies. */
 export const monGuard: Node["monGuard"] = forward("monGuard");
 /** Makes a port on a node, and runs the named function there as its init function. */
-export const spawn: Node["spawn"] = forward("spawn");
+export const spawn: Node["spawn"] = (place, name, ...args) => currentNode().node.spawn(place, name, ...args);
 /** Sends the message with a one-use reply port appended, and resolves with the reply. */
 export const cal: Node["cal"] = (id, ...message) => currentNode().runtime.calls.call(id, message, undefined);
 /** `cal`, with a time-out or an abort signal of its own. */

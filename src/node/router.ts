@@ -22,6 +22,7 @@ export class Router {
   /** What `locate` last found. Most sends go where the one before went. */
   private id: string | undefined = undefined;
   private name = "";
+  private noderef = "";
   private prefix = "";
   private session: Session | undefined = undefined;
   /** Local ports spawned in this tick. They keep their reasons, for the monitors that the tick may yet set. */
@@ -121,7 +122,7 @@ export class Router {
     const last = this.session;
     if (last !== undefined && !last.over) {
       if (id === this.id) return last;
-      if (typeof id === "string" && id.startsWith(this.prefix)) {
+      if (id === this.noderef || (typeof id === "string" && id.startsWith(this.prefix))) {
         this.id = id;
         this.name = id.slice(this.prefix.length);
         return last;
@@ -133,6 +134,7 @@ export class Router {
     const session = this.peers.route(noderef);
     this.session = session;
     this.id = id;
+    this.noderef = noderef;
     this.prefix = `${noderef}#`;
     this.name = id.slice(noderef.length + 1);
     return session;

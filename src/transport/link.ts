@@ -7,6 +7,8 @@ import type { Terms } from "./handshake.js";
 import { Heartbeat } from "./heartbeat.js";
 
 const BATCH_BYTES = 32 * 1024;
+/** A tick's first batch goes out at this many packets, so that the peer can work while this node writes the rest. */
+const FIRST_BATCH_PACKETS = 32;
 const HIGH_WATER_BYTES = 1024 * 1024;
 
 export interface LinkLimits {
@@ -55,6 +57,7 @@ export class Link {
   private readonly batchBytes: number;
   /** Counts even what the stream took at once, so that a sender who heeds `snd` leaves the event loop some turns. */
   private bytesSinceRoom = 0;
+  private packetsThisTick = 0;
   private flushPlanned = false;
   private reading = false;
   private closed = false;
@@ -100,7 +103,7 @@ export class Link {
   write(name: string, message: readonly unknown[]): boolean {
     this.encoder.write(name, message);
     this.packetsSent++;
-    if (this.encoder.pendingBytes >= this.batchBytes) this.flush();
+    if (++this.packetsThisTick === FIRST_BATCH_PACKETS || this.encoder.pendingBytes >= this.batchBytes) this.flush();
     else if (!this.flushPlanned && !this.reading) this.planFlush();
     return !this.backedUp;
   }
@@ -140,6 +143,7 @@ export class Link {
     this.heartbeat.heard = true;
     this.bytesReceived += chunk.length;
     this.reading = true;
+    this.packetsThisTick = 0;
     this.owner.beginRead();
     try {
       this.decoder.push(chunk);
@@ -154,6 +158,7 @@ export class Link {
   private readonly endTick = (): void => {
     if (!this.closed) this.owner.endTick();
     this.flushPlanned = false;
+    this.packetsThisTick = 0;
     this.flush();
   };
 

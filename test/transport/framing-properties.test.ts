@@ -97,3 +97,26 @@ test("a flat msgpack frame is byte for byte what msgpackr writes", () => {
     }),
   );
 });
+
+test("a short msgpack frame, damaged or not, reads the same in one pass as through msgpackr", () => {
+  const outcome = (bytes) => {
+    const packets = [];
+    try {
+      decode(msgpack, [bytes], 200, packets);
+    } catch (error) {
+      packets.push(error.message);
+    }
+    return packets;
+  };
+  const item = fc.oneof(fc.nat(300), fc.nat(), fc.constantFrom("tick", "tock", ""), fc.string({ maxLength: 40 }));
+  const packets = fc.array(fc.tuple(name, fc.array(item, { maxLength: 5 })), { minLength: 1, maxLength: 80 });
+  check(
+    fc.property(packets, fc.array(fc.tuple(fc.nat(), fc.nat(255)), { maxLength: 2 }), (stream, changes) => {
+      const bytes = encode(msgpack, stream);
+      for (const [at, byte] of changes) bytes[at % bytes.length] = byte;
+      // A keep-alive is not a short frame, so the run that it starts goes to msgpackr.
+      deepStrictEqual(outcome(bytes), outcome(Buffer.concat([Buffer.of(0), bytes])));
+    }),
+    10,
+  );
+});

@@ -55,7 +55,7 @@ export class RemotePorts {
 
   watch(name: string, watcher: Watcher): void {
     // A monitor most often follows its spawn.
-    const newest = this.unstarted[this.unstarted.length - 1];
+    const newest = this.unstarted.length > 0 ? this.unstarted[this.unstarted.length - 1] : undefined;
     watcher.attach(newest !== undefined && newest.name === name ? newest : this.portNamed(name));
   }
 

@@ -2,6 +2,7 @@ import { badPacket, interrupted, tooLarge } from "./errors.js";
 import type { PacketDecoder, PacketSink } from "./framing.js";
 import { checkFrame } from "./msgpack-check.js";
 import { Reviver } from "./msgpack-reviver.js";
+import { ShortReader } from "./msgpack-short-reader.js";
 import { unpackAll } from "./msgpackr.js";
 
 /** Frames are unpacked in runs of about this size: few calls into msgpackr, and few messages alive at once. */
@@ -10,7 +11,7 @@ const RUN_BYTES = 16 * 1024;
 export class MsgpackDecoder implements PacketDecoder {
   private readonly maxBytes: number;
   private readonly sink: PacketSink;
-  private name = "";
+  private readonly short = new ShortReader();
   private pushing = false;
   /** Room for the frame that the last chunk left unfinished, or only for its header until that is whole. */
   private partial: Buffer | undefined;
@@ -54,8 +55,9 @@ export class MsgpackDecoder implements PacketDecoder {
     return at + copied;
   }
 
-  /** Delivers whole frames from `start` on, and returns where it stopped. */
-  private run(bytes: Buffer, start: number): number {
+  /** Delivers whole frames from `from` on, and returns where it stopped. */
+  private run(bytes: Buffer, from: number): number {
+    const start: number = this.short.read(bytes, from, this.maxBytes, this.sink);
     const stop: number = Math.min(bytes.length, start + RUN_BYTES);
     let at: number = start;
     try {
@@ -83,12 +85,13 @@ export class MsgpackDecoder implements PacketDecoder {
 
   /** Each part of a frame has a type of its own: its size, a name, binary data, the message. */
   private deliver(parts: unknown[]): void {
+    const { short, sink } = this;
     for (let index = 0; index < parts.length; index++) {
       const part: unknown = parts[index];
       if (typeof part === "number") continue;
-      if (typeof part === "string") this.name = part;
-      else if (Array.isArray(part)) this.sink.packet(this.name, part);
-      else this.sink.packet(this.name, new Reviver(part as Uint8Array).items(parts[++index] as unknown[], 1));
+      if (typeof part === "string") short.name = part;
+      else if (Array.isArray(part)) sink.packet(short.name, part);
+      else sink.packet(short.name, new Reviver(part as Uint8Array).items(parts[++index] as unknown[], 1));
     }
   }
 }

@@ -1,7 +1,7 @@
 import { Batch } from "./batch.js";
 import { tooLarge, unsendable } from "./errors.js";
 import type { PacketEncoder } from "./framing.js";
-import { NOT_SHORT, SHORT_FRAME_BYTES, writeShort } from "./msgpack-short.js";
+import { NOT_SHORT, SHORT_FRAME_BYTES, writeShort } from "./msgpack-short-writer.js";
 import { isPlainString, MsgpackSnapshot } from "./msgpack-snapshot.js";
 import { type Packed, pack } from "./msgpackr.js";
 
