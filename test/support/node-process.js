@@ -1,16 +1,18 @@
 // A node in a process of its own, which a test drives over IPC. Its options are its one argument.
+import { createHash, randomBytes, randomUUID } from "node:crypto";
 import * as aemp from "aemp";
 
 const { cal, drained, expose, initialiseNode, mon, NODE, port, rcv, reg, SELF, snd, spawn, upNodes } = aemp;
 const options = JSON.parse(process.argv[2]);
 const logged = [];
 const log = (line) => logged.push(line);
+const digestOf = (bytes) => createHash("sha256").update(bytes).digest("hex");
 const block = (seconds) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, seconds * 1000);
 
 expose({ idle: () => rcv(SELF(), (reply) => snd(reply)) });
 await initialiseNode({ ...options, logger: { warn: log, error: log } });
 
-/** What has arrived, by sender and then by epoch. A sender starts a new epoch whenever its monitor fires. */
+/** What has arrived, by stream and then by epoch. A stream starts a new epoch whenever its monitor fires. */
 const received = {};
 const faults = [];
 let secondsPerMessage = 0;
@@ -20,18 +22,21 @@ const sink = rcv(port(), {
     received[sender] ??= [];
     const epochs = received[sender];
     if (epoch < epochs.length - 1) faults.push(`${sender}: epoch ${epoch} after ${epochs.length - 1}`);
-    if (number !== (epochs[epoch] ?? 0)) faults.push(`${sender}: ${number} after ${epochs[epoch]} in epoch ${epoch}`);
+    const due = epochs[epoch] ?? 0;
+    if (number !== due) faults.push(`${sender}: ${number} where ${due} was due in epoch ${epoch}`);
     epochs[epoch] = number + 1;
     if (secondsPerMessage > 0) block(secondsPerMessage);
   },
   count: (sender, epoch, reply) => snd(reply, received[sender]?.[epoch] ?? 0),
-  size: (bytes, reply) => snd(reply, bytes.length, bytes.at(-1)),
+  bytes: (bytes, digest, reply) => snd(reply, bytes.length, digestOf(bytes) === digest),
   block: (seconds) => void block(seconds),
 });
 reg(sink, "sink");
 
 /** Numbered messages to one node's sink, under a monitor, until stopped. */
 class Stream {
+  /** Not the noderef alone, which a restarted node has again. */
+  id = `${NODE()} ${randomUUID()}`;
   losses = [];
   sent = 0;
   waits = 0;
@@ -55,7 +60,7 @@ class Stream {
     while (this.running) {
       for (let left = burst; left > 0 && this.running; left--) {
         if (this.guard === undefined) this.watch();
-        if (snd(this.target, "n", NODE(), this.losses.length, this.sent++, payload) || !heed) continue;
+        if (snd(this.target, "n", this.id, this.losses.length, this.sent++, payload) || !heed) continue;
         this.waits++;
         await drained(this.target);
       }
@@ -66,7 +71,7 @@ class Stream {
   /** How much of the current epoch has arrived, beside how much of it had been sent when the question went out. */
   async check() {
     const [epoch, sent] = [this.losses.length, this.sent];
-    const [arrived] = await cal(this.target, "count", NODE(), epoch);
+    const [arrived] = await cal(this.target, "count", this.id, epoch);
     return { sent, arrived, unbroken: epoch === this.losses.length };
   }
 }
@@ -80,6 +85,7 @@ const commands = {
   },
   streamState: (node) => ({ losses: streams[node].losses, sent: streams[node].sent, waits: streams[node].waits }),
   checkStream: (node) => streams[node].check(),
+  skipNumber: (node) => streams[node].sent++,
   stopStream(node) {
     streams[node].running = false;
     return streams[node].done;
@@ -93,7 +99,10 @@ const commands = {
     commands.watch(id);
     return cal(id).then(() => id);
   },
-  sendBytes: (node, count) => aemp.calWith({ timeout: 120 }, `${node}#sink`, "size", Buffer.alloc(count, 7)),
+  sendBytes(node, count) {
+    const bytes = randomBytes(count);
+    return aemp.calWith({ timeout: 120 }, `${node}#sink`, "bytes", bytes, digestOf(bytes));
+  },
   state: () => ({ faults, deaths, logged, up: upNodes().sort(), peakBytes: process.resourceUsage().maxRSS * 1024 }),
 };
 
