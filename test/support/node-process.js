@@ -1,6 +1,7 @@
 // A node in a process of its own, which a test drives over IPC. Its options are its one argument.
 import { createHash, randomBytes, randomUUID } from "node:crypto";
 import * as aemp from "aemp";
+import { CounterLoad } from "./counter-load.js";
 
 const { cal, drained, expose, initialiseNode, mon, NODE, port, rcv, reg, SELF, snd, spawn, upNodes } = aemp;
 const options = JSON.parse(process.argv[2]);
@@ -78,6 +79,7 @@ class Stream {
 
 const streams = {};
 const deaths = {};
+let load;
 const commands = {
   ...aemp,
   stream: (node, settings = {}) => {
@@ -90,6 +92,12 @@ const commands = {
     streams[node].running = false;
     return streams[node].done;
   },
+  async startLoad() {
+    await new Promise((resolve) => aemp.grpMon("counter", (members) => members.length > 0 && resolve()));
+    load = new CounterLoad();
+  },
+  loadState: () => load.state(),
+  stopLoad: () => load.stop(),
   slowDown: (seconds) => {
     secondsPerMessage = seconds;
   },
