@@ -1,6 +1,7 @@
 import type { LocalPort } from "../kernel/port.js";
 import type { Core } from "../node/core.js";
 import { DB, type Entry, GROUP, NAMES, Owner, Registry } from "./registry.js";
+import { SteadyMap } from "./steady-map.js";
 import type { KnownNode, Store } from "./store.js";
 
 /** Takes a claim that was made before the registry had arrived below every claim that was made with it. */
@@ -15,7 +16,7 @@ export class Cluster {
   isSynced = false;
   private readonly core: Core;
   private readonly portOfEntry = new Map<Entry, LocalPort>();
-  private readonly entriesOfPort = new Map<LocalPort, Set<Entry>>();
+  private readonly entriesOfPort = new SteadyMap<LocalPort, Set<Entry>>();
   private stopTapping: (() => void) | undefined = undefined;
   private readonly waiting = new Set<(error?: Error) => void>();
 
@@ -108,7 +109,7 @@ export class Cluster {
     const { families, listeners } = this.registry;
     return {
       families: families.size,
-      keys: [...families.values()].reduce((sum, family) => sum + family.winners.size, 0),
+      keys: families.values().reduce((sum, family) => sum + family.winners.size, 0),
       listeners: [...listeners.values()].reduce((sum, set) => sum + set.size, 0),
       ownEntries: this.own.entries.size,
       boundEntries: this.portOfEntry.size,
@@ -119,7 +120,7 @@ export class Cluster {
   }
 
   private namesUnder(prefix: string): string[] {
-    const names = [...this.registry.families.keys()].filter((name) => name.startsWith(prefix));
+    const names = this.registry.families.keys().filter((name) => name.startsWith(prefix));
     return names.map((name) => name.slice(prefix.length)).sort();
   }
 

@@ -5,16 +5,18 @@ import { FamilyWatch } from "./watch.js";
 
 /** A watcher's list of up to this many members is made at once. A longer one is made when it is first read. */
 const MOST_EAGER_MEMBERS = 32;
+/** A chain of reports ends after this many changes for each member, which spreads the cost of ending it thinly. */
+const CHAIN_LENGTH_PER_MEMBER = 4;
 const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
 export function nextMember(registry: Registry, group: string): string | undefined {
   const family = registry.families.get(group);
   if (family === undefined) return undefined;
-  // A Map's iterator keeps its place while members come and go.
-  const next = family.turn?.next();
-  if (next?.done === false) return next.value;
-  family.turn = family.winners.keys();
-  return family.turn.next().value;
+  for (;;) {
+    if (!family.round?.length) family.round = family.winners.keys().reverse();
+    const member = family.round.pop() as string;
+    if (family.winners.get(member) !== undefined) return member;
+  }
 }
 
 /** Rendezvous hashing. Nodes of all versions must agree on it, so docs/cluster-protocol.md specifies it. */
@@ -22,7 +24,7 @@ export function memberFor(registry: Registry, group: string, key: string): strin
   const start = fnv1a(0x811c9dc5, `${key}\0`);
   let best: string | undefined;
   let bestScore = -1;
-  for (const member of registry.families.get(group)?.winners.keys() ?? []) {
+  for (const member of registry.keys(group)) {
     const score = scramble(fnv1a(start, member));
     if (score > bestScore || (score === bestScore && member < (best as string))) {
       best = member;
@@ -49,6 +51,8 @@ function scramble(hash: number): number {
 interface Step {
   readonly toggled: readonly string[];
   next: Step | undefined;
+  /** The members as of this report. Only a step that ends a chain has them. */
+  members?: Set<string>;
 }
 
 export type GroupReport = (members: string[], added: string[], removed: string[]) => void;
@@ -56,32 +60,42 @@ export type GroupReport = (members: string[], added: string[], removed: string[]
 /** Watches a group, and returns the function that ends the watch. A report costs only as much as its changes. */
 export function watchGroup(kernel: Kernel, registry: Registry, group: string, report: GroupReport): () => void {
   let latest: Step = { toggled: [], next: undefined };
-  let atCancel: Set<string> | undefined;
+  let chainLength = 0;
   const lastReported = (): Set<string> => {
-    const members = new Set(atCancel ?? registry.keys(group));
-    for (const [member, before] of atCancel ? [] : watch.untold) {
+    const members = new Set(registry.keys(group));
+    for (const [member, before] of watch.untold) {
       if (before === undefined) members.delete(member);
       else members.add(member);
     }
     return members;
   };
   const membersAt = (step: Step): string[] => {
-    const members = lastReported();
+    let last = step;
+    while (last.next !== undefined) last = last.next;
+    const members = last.members === undefined ? lastReported() : new Set(last.members);
     for (let later = step.next; later !== undefined; later = later.next) {
       for (const member of later.toggled) if (!members.delete(member)) members.add(member);
     }
     return [...members].sort();
   };
+  const endChain = (): void => {
+    latest.members = lastReported();
+    latest = { toggled: [], next: undefined };
+    chainLength = 0;
+  };
   const watch = new FamilyWatch(kernel, registry, group, (added, _changed, removed) => {
     const step: Step = { toggled: [...added, ...removed], next: undefined };
+    const size = registry.families.get(group)?.winners.size ?? 0;
     latest.next = step;
     latest = step;
-    const size = registry.families.get(group)?.winners.size ?? 0;
+    chainLength += step.toggled.length;
+    // Otherwise a list that is kept and never read would hold every later report.
+    if (chainLength > size * CHAIN_LENGTH_PER_MEMBER) endChain();
     const members = size <= MOST_EAGER_MEMBERS ? registry.keys(group).sort() : lazyList(size, () => membersAt(step));
     report(members, added, removed);
   });
   return () => {
-    atCancel ??= lastReported();
+    endChain();
     watch.cancel();
   };
 }

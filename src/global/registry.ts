@@ -1,5 +1,7 @@
 // One node's view of the registry. It knows who owns what and who wins, but not how entries travel.
 import { isDeepStrictEqual } from "node:util";
+import { SteadyMap } from "./steady-map.js";
+import { hide, hurryRebuild, newView, show, type View } from "./view.js";
 
 /** A family's full name says which calls it belongs to, so that none of them can meet another's. */
 export const DB = "db:";
@@ -43,11 +45,11 @@ export class Owner {
 }
 
 export interface Family {
-  readonly winners: Map<string, Entry>;
+  readonly winners: SteadyMap<string, Entry>;
   /** The winners' values, from when somebody first asks for them. */
-  values: ReadonlyMap<string, unknown> | undefined;
-  /** Where round robin has got to. */
-  turn: Iterator<string> | undefined;
+  values: View | undefined;
+  /** The keys that have yet to get their turn in this round of round robin. */
+  round: string[] | undefined;
 }
 
 /** Called at once when a key's winner changes, with the one before. Must not change the registry. */
@@ -55,10 +57,10 @@ export type Listener = (key: string, before: Entry | undefined) => void;
 
 export class Registry {
   /** Only those that have entries. */
-  readonly families = new Map<string, Family>();
+  readonly families = new SteadyMap<string, Family>();
   readonly listeners = new Map<string, Set<Listener>>();
   /** The maps that users were given of families that are now empty. One that is still held must fill again. */
-  private readonly emptyViews = new Map<string, WeakRef<ReadonlyMap<string, unknown>>>();
+  private readonly emptyViews = new Map<string, WeakRef<View>>();
   private readonly collector = new FinalizationRegistry<string>((name) => {
     if (this.emptyViews.get(name)?.deref() === undefined) this.emptyViews.delete(name);
   });
@@ -68,7 +70,7 @@ export class Registry {
   }
 
   keys(family: string): string[] {
-    return [...(this.families.get(family)?.winners.keys() ?? [])];
+    return this.families.get(family)?.winners.keys() ?? [];
   }
 
   entryOf(owner: Owner, family: string, key: string): Entry | undefined {
@@ -78,11 +80,11 @@ export class Registry {
   }
 
   /** A read-only Map that follows the family. */
-  view(name: string): ReadonlyMap<string, unknown> {
+  view(name: string): View {
     const family = this.families.get(name);
     let view = family?.values ?? this.emptyViews.get(name)?.deref();
     if (view !== undefined) return view;
-    view = readOnlyMap(family?.winners.values() ?? []);
+    view = newView(family?.winners.values() ?? []);
     this.collector.register(view, name);
     if (family === undefined) this.emptyViews.set(name, new WeakRef(view));
     else family.values = view;
@@ -113,11 +115,12 @@ export class Registry {
     }
     if (winner === before) return entry;
     if (winner !== undefined) {
-      family.winners.set(key, winner);
-      if (family.values) Map.prototype.set.call(family.values, key, winner.value);
+      const cameBack = family.winners.set(key, winner);
+      if (family.values) show(family.values, key, winner.value);
+      if (family.values && cameBack) hurryRebuild(family.values);
     } else {
       family.winners.delete(key);
-      if (family.values) Map.prototype.delete.call(family.values, key);
+      if (family.values) hide(family.values, key);
       if (family.winners.size === 0) this.close(name, family);
     }
     for (const listener of this.listeners.get(name) ?? []) listener(key, before);
@@ -141,7 +144,7 @@ export class Registry {
   }
 
   private open(name: string): Family {
-    const family: Family = { winners: new Map(), values: this.emptyViews.get(name)?.deref(), turn: undefined };
+    const family: Family = { winners: new SteadyMap(), values: this.emptyViews.get(name)?.deref(), round: undefined };
     this.emptyViews.delete(name);
     this.families.set(name, family);
     return family;
@@ -183,17 +186,4 @@ function beats(one: Entry, other: Entry): boolean {
   if (one.rank !== other.rank) return one.rank > other.rank;
   const [mine, theirs] = [one.owner, other.owner];
   return mine.noderef === theirs.noderef ? mine.instance < theirs.instance : mine.noderef < theirs.noderef;
-}
-
-const refuseChange: PropertyDescriptor = {
-  value(): never {
-    throw new TypeError("a family's Map is read-only: use dbSet and dbDel, or copy it with new Map(entries)");
-  },
-};
-
-/** A real Map rather than a subclass, so that it prints, compares and travels as one. */
-function readOnlyMap(entries: Iterable<Entry>): ReadonlyMap<string, unknown> {
-  const map = new Map<string, unknown>();
-  for (const { key, value } of entries) map.set(key, value);
-  return Object.defineProperties(map, { set: refuseChange, delete: refuseChange, clear: refuseChange });
 }

@@ -61,6 +61,9 @@ export class Link {
   private flushPlanned = false;
   private reading = false;
   private closed = false;
+  private ending = false;
+  /** The streams that run over this link and have yet to close. */
+  private carried = 0;
 
   constructor(stream: Duplex, terms: Terms, limits: LinkLimits, clock: Clock, owner: LinkOwner, sink: PacketSink) {
     this.stream = stream;
@@ -125,9 +128,20 @@ export class Link {
 
   /** Writes out the backlog. The link fails, as hung up, once the peer has read it all and closed its side. */
   end(): void {
+    this.ending = true;
+    if (this.carried > 0) return;
     this.owner.endTick();
     this.flush();
     if (!this.closed) this.stream.end();
+  }
+
+  /** Puts off `end` until a stream that runs over this link has closed: it has its own last bytes to write out. */
+  holdOpenFor(inner: Duplex): void {
+    this.carried++;
+    inner.once("close", () => {
+      this.carried--;
+      if (this.ending) this.end();
+    });
   }
 
   /** Drops the stream and the backlog, and tells nobody. */

@@ -7,7 +7,6 @@ import type { Session } from "../../node/peers/session.js";
 import type { Runtime } from "../../node/runtime.js";
 import { payloadBytes } from "../pace.js";
 import { ARRIVE, Channel, CLOSE, CREDIT, DATA, END, OPEN } from "./channel.js";
-import { holdOpen } from "./hold-open.js";
 
 export const MAX_CHANNELS_PER_LINK = 16_384;
 /** How soon a dial looks again for a relay that has the slave. */
@@ -60,7 +59,7 @@ export class Tunnels {
     // A shutdown gives up a dial for which nothing waits.
     if (relay.waitingForLink) relay.writeOrFail("", ["devnull"]);
     relay.whenSettled((settled) => {
-      if (this.start(channel, settled, OPEN, target)) holdOpen(settled, channel);
+      if (this.start(channel, settled, OPEN, target)) settled.link?.holdOpenFor(channel);
     });
     return channel;
   }
@@ -119,7 +118,7 @@ export class Tunnels {
   };
 
   private readonly arrive = (channel: Channel, relay: Session, origin: string): void => {
-    holdOpen(relay, channel);
+    relay.link?.holdOpenFor(channel);
     this.networking.connections.accept(channel, `${origin} through ${relay.noderef}`);
   };
 
