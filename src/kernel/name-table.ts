@@ -46,13 +46,20 @@ export class NameTable<Value extends object> {
     this.size = 0;
   }
 
-  /** In no useful order. Entries may be deleted meanwhile, but not added. */
+  /** In no useful order. The table may change meanwhile: each entry that stays comes once, and the walk ends. */
   *[Symbol.iterator](): IterableIterator<[string, Value]> {
-    yield* this.older;
-    const { slots } = this;
+    const { slots, older } = this;
+    // These are noted first, since an addition may move them.
+    const newer = new Map<string, Value>();
     for (let at = 0; at < slots.length; at += 2) {
-      if (slots[at] !== undefined) yield [slots[at] as string, slots[at + 1] as Value];
+      if (slots[at] !== undefined) newer.set(slots[at] as string, slots[at + 1] as Value);
     }
+    let left = older.size;
+    for (const entry of older) {
+      if (left-- === 0) break;
+      if (!newer.has(entry[0])) yield entry;
+    }
+    for (const entry of newer) if (this.get(entry[0]) === entry[1]) yield entry;
   }
 
   *values(): IterableIterator<Value> {

@@ -43,3 +43,12 @@ test("generated names never repeat", () => {
   const names = new Names("instance");
   expect(new Set(Array.from({ length: 200_000 }, () => names.next())).size).toBe(200_000);
 });
+
+test("a walk gives each entry once while others are added", () => {
+  const table = new NameTable();
+  const keys = Array.from({ length: 500 }, (_, index) => `old${index}`);
+  for (const key of keys) table.add(key, {});
+  const seen = [];
+  for (const [key] of table) table.add(`new${seen.push(key)}`, {});
+  expect(seen.filter((key) => key.startsWith("old")).sort()).toEqual(keys.sort());
+});
