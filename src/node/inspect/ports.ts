@@ -7,6 +7,8 @@ import type { PortInfo, PortPage } from "./types.js";
 export const MOST_PORTS_A_PAGE = 10_000;
 /** How many ports are looked at before messages, timers and sockets get a turn. */
 const SLICE_PORTS = 8192;
+/** Sorting more would hold the node up. */
+const MOST_SORTED = 10_000;
 const LIST_CHARACTERS = 512;
 
 export interface PortQuery {
@@ -16,22 +18,34 @@ export interface PortQuery {
   limit: number;
 }
 
-/** One page of the ports, oldest first. */
+/** One page of the ports, those with well-known names first. */
 export async function listPorts(core: Core, { search, offset, limit }: PortQuery): Promise<PortPage> {
-  const { kernel, clock } = core;
-  const ports: PortInfo[] = [];
-  let total = 0;
-  // The iterator also yields what is added meanwhile, which on a busy node would never end.
-  let left = kernel.ports.size;
-  for (const [id, port] of kernel.ports) {
-    if (left-- === 0) break;
-    if (id === port.id && id !== core.noderef && (search === "" || matches(port, search))) {
-      if (total++ >= offset && ports.length < limit) ports.push(describePort(core, port));
-      if (search === "" && ports.length === limit) return { total: countPorts(core), ports };
+  const named = wellKnownIds(core.kernel);
+  const few: LocalPort[] = [];
+  const page: LocalPort[] = [];
+  const described = (ports: LocalPort[]): PortInfo[] => ports.map((port) => describePort(core, port));
+  let [total, seen] = [0, 0];
+  for (const port of namedFirst(core)) {
+    if (search === "" || matches(port, search)) {
+      if (total < MOST_SORTED) few.push(port);
+      if (total++ >= offset && page.length < limit) page.push(port);
+      if (search === "" && total > MOST_SORTED && page.length === limit)
+        return { total: countPorts(core), ports: described(page) };
     }
-    if (left % SLICE_PORTS === SLICE_PORTS - 1) await new Promise<void>((resolve) => clock.nextTurn(resolve));
+    if (++seen % SLICE_PORTS === 0) await new Promise<void>((resolve) => core.clock.nextTurn(resolve));
   }
-  return { total, ports };
+  if (total > MOST_SORTED) return { total, ports: described(page) };
+  // Names are counted up, so this is also the order in which one node made them.
+  few.sort(
+    (a, b) => Number(named.has(b)) - Number(named.has(a)) || a.id.length - b.id.length || (a.id < b.id ? -1 : 1),
+  );
+  return { total, ports: described(few.slice(offset, offset + limit)) };
+}
+
+function* namedFirst({ kernel, noderef }: Core): Generator<LocalPort> {
+  const named = new Set(wellKnownIds(kernel).keys());
+  for (const port of named) if (!port.dead && port.id !== noderef) yield port;
+  for (const [id, port] of kernel.ports) if (id === port.id && id !== noderef && !named.has(port)) yield port;
 }
 
 export function describePort({ kernel, prefix }: Core, port: LocalPort): PortInfo {
