@@ -55,7 +55,7 @@ export class Inspector {
     }
   }
 
-  private report(windowSeconds: number): Report {
+  report(windowSeconds: number): Report {
     const { core, counters } = this.runtime;
     const { user, system } = process.cpuUsage();
     return {

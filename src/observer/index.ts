@@ -1,0 +1,3 @@
+export type { WebServer } from "./http.js";
+export { type MetricsOptions, serveMetrics } from "./metrics.js";
+export { type ObserveOptions, observe } from "./observe.js";
