@@ -12,6 +12,7 @@ function from<Name extends string>(
   return { usage: `${name} ${args}`.trim(), summary, aliases, load: async () => ({ default: (await module())[name] }) };
 }
 
+const cluster = () => import("./debug/cluster.js");
 const messages = () => import("./debug/messages.js");
 
 /** Every command, under the headings of `aemp --help`. Only the module of the one that runs is loaded. */
@@ -26,6 +27,11 @@ export const COMMANDS: CommandTable = {
     { usage: "bus", summary: "run a message bus server", load: () => import("./bus/bus.js") },
   ],
   "Look at a cluster": [
+    { usage: "observe", summary: "serve a live web page of the cluster", load: () => import("./debug/observe.js") },
+    { usage: "top", summary: "show each node's load", load: () => import("./debug/top.js") },
+    from(cluster, "nodes", "", "list the nodes"),
+    from(cluster, "groups", "", "list the groups and their members"),
+    from(cluster, "db", "[FAMILY]", "list the registry's families, or one's entries"),
     {
       usage: "ping NODE",
       summary: "time a round trip, or say which step fails",

@@ -1,6 +1,8 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Node } from "../../src/api/index.js";
 import type { Assembled } from "../../src/api/process-state.js";
 import { startConfigured } from "../../src/api/start.js";
+import type { Cluster } from "../../src/global/cluster.js";
 import { messageOf } from "../../src/kernel/logger.js";
 import type { Reason } from "../../src/kernel/reason.js";
 import { PASSIVE } from "../../src/kernel/watcher.js";
@@ -12,8 +14,9 @@ import { checkNoderef, isDialable, nodeOf } from "../../src/node/noderef.js";
 import type { Session } from "../../src/node/peers/session.js";
 import type { Runtime } from "../../src/node/runtime.js";
 import { inspectNode, unanswered } from "../../src/observer/ask.js";
+import { obstacles } from "../../src/observer/directory.js";
 import { type Flags, UsageError, type ValuesOf } from "../frame/command.js";
-import { note } from "../frame/output.js";
+import { note, warn } from "../frame/output.js";
 import { asUsage, NODE_FLAGS, optionsFromFlags, withConfiguration } from "../node-options.js";
 
 export const CLIENT_FLAGS = {
@@ -25,15 +28,40 @@ export type ClientFlags = ValuesOf<typeof CLIENT_FLAGS>;
 
 const NO_SECRET = 'this host has no secret: run "aemp join" or "aemp setsecret", or set AEMP_SECRET';
 const LEAVE_SECONDS = 1;
+const POLL_MS = 10;
 
 /** The short-lived slave through which a command talks to the cluster. */
-export class Client {
+export class Client implements Assembled {
   readonly node: Node;
   readonly runtime: Runtime;
+  readonly cluster: Cluster;
 
-  constructor({ node, runtime }: Assembled) {
+  constructor({ node, runtime, cluster }: Assembled) {
     this.node = node;
     this.runtime = runtime;
+    this.cluster = cluster;
+  }
+
+  /** Waits for the registry. A cluster with a node out of reach is when one most wants to look, so that only warns. */
+  async join(): Promise<void> {
+    await this.waitOnSeeds(() => this.cluster.isSynced);
+    if (!this.cluster.isSynced) warn(`this may be incomplete: ${obstacles(this)}`);
+  }
+
+  /** Waits until `isEnough`, or for `connectTimeout`. Fails if no node has been reached. */
+  async waitOnSeeds(isEnough: () => boolean): Promise<void> {
+    const { core, networking } = this.runtime;
+    const deadline = core.clock.now() + core.settings.connectTimeout;
+    const seeds = networking?.seeds ?? [];
+    const allFailed = (): boolean =>
+      seeds.length > 0 && seeds.every(({ tried, reached }) => tried && reached.length === 0);
+    while (!isEnough() && !allFailed() && core.clock.now() < deadline) await sleep(POLL_MS);
+    if (!this.isInTouch)
+      throw new Error(`cannot join the cluster: ${obstacles(this)}; name one of its nodes with --seed`);
+  }
+
+  get isInTouch(): boolean {
+    return this.cluster.isSynced || this.node.upNodes().length > 0;
   }
 
   /** Resolves with the session once the node of `id` is linked. */
@@ -75,7 +103,7 @@ export class Client {
   }
 }
 
-/** Runs `body` with a client that is linked to the node of `target`, or else has joined the cluster. */
+/** Runs `body` with a client that is linked to the node of `target`. With no target, it is given the seeds of the cluster. */
 export async function withClient(
   flags: ClientFlags,
   target: string | undefined,
@@ -85,6 +113,8 @@ export async function withClient(
   const options = await clientOptions(flags, target);
   const client = new Client(await startConfigured({ ...options, secret: options.secret ?? generateSecret() }));
   try {
+    // A slave is reached through another node, so a seed that fails is the cause to name.
+    if (target?.startsWith("slave/") && !nodeOf(target).includes("@")) await client.waitOnSeeds(() => client.isInTouch);
     if (target !== undefined) await client.reach(target);
     await body(client);
   } catch (error) {
@@ -132,4 +162,9 @@ export function portArgument(id = ""): string {
 /** Says what a command is waiting for, if a person is watching. */
 export function hint(text: string): void {
   if (process.stderr.isTTY) note({ text, style: "dim" });
+}
+
+/** Resolves at the first SIGINT or SIGTERM. The same signal again ends the process at once. */
+export function interrupted(): Promise<unknown> {
+  return new Promise((resolve) => process.once("SIGINT", resolve).once("SIGTERM", resolve));
 }

@@ -16,7 +16,7 @@ const STEPS: [step: string, cause: RegExp, remedy: string][] = [
   ["TLS", /TLS/, 'compare the options "tls" and "cert" on both hosts'],
   ["DNS", /cannot resolve/, "check the name, or give an address"],
   ["handshake", /handshake|greeting|in common|refused this node|hung up|closed the/, "check that it is an aemp node"],
-  ["connect", /^cannot reach|seed/, "check the address, the port and any firewall between"],
+  ["connect", /^cannot (?:reach|join)/, "check the address, the port and any firewall between"],
   ["round trip", /^/, "the node is linked, but stalled or gone"],
 ];
 

@@ -3,7 +3,8 @@ import { started, stopSupervisor } from "../../src/actors/index.js";
 import { initialiseNode, mon, NODE, port, rcv, reg, shutdown, snd } from "../../src/api/index.js";
 import { messageOf } from "../../src/kernel/logger.js";
 import { withDefaults } from "../../src/node/config/options.js";
-import { print, printJson } from "../frame/output.js";
+import type { Endpoint } from "../../src/node/noderef.js";
+import { note, print, printJson } from "../frame/output.js";
 import { withConfiguration } from "../node-options.js";
 import { CONTROL_NAME, type Job, type News } from "./job.js";
 import { placement } from "./placement.js";
@@ -31,6 +32,7 @@ async function start(job: Job): Promise<void> {
   await initialiseNode(options);
   isUp = true;
   openControlPort();
+  if (job.metrics !== undefined) await startMetrics(job.metrics, job.index);
   await loadServices(services, withDefaults(options));
   if (leaving) return;
   if (job.noderefs[job.index] === undefined) {
@@ -45,6 +47,12 @@ async function start(job: Job): Promise<void> {
     await started(supervisor).catch(() => {});
   }
   isReady = true;
+}
+
+async function startMetrics({ host, port }: Endpoint, index: number): Promise<void> {
+  const { serveMetrics } = await import("../../src/observer/metrics.js");
+  const { url } = await serveMetrics({ host, port: port === 0 ? 0 : port + index, ready: () => isReady && !leaving });
+  note(`The metrics of ${NODE()} are at ${url}`);
 }
 
 function openControlPort(): void {

@@ -1,12 +1,9 @@
 import { existsSync } from "node:fs";
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { death, echoPort, freePort, inbox, startNode } from "../support/nodes.js";
 import { host } from "./aemp.js";
-import { clusterHost } from "./running.js";
+import { clusterHost, eventually, failure, ok } from "./running.js";
 
-const ok = (stdout = "") => ({ code: 0, stdout, stderr: "" });
-const failure = (pattern, code = 1) => ({ code, stdout: "", stderr: expect.stringMatching(pattern) });
-const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
 const portInfo = async (node, port) =>
   (await node.cal(node.NODE(), "inspect", "port", { name: port.split("#")[1] }))[1];
 

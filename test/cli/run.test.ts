@@ -1,14 +1,13 @@
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { placement } from "../../dist/aemp-cli/run/placement.js";
 import { death, linkState, startNode } from "../support/nodes.js";
-import { clusterHost } from "./running.js";
+import { clusterHost, eventually } from "./running.js";
 
 const service = (name, answer) => `export function start() {
   reg(SELF(), "${name}");
   rcv(SELF(), { ask: (reply) => snd(reply, ${answer}, SELF()), crash() { throw new Error("boom"); }, quit: () => shutdown() });
   setInterval(() => {}, 1000);
 }`;
-const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
 const ask = (node, port) => eventually(() => node.cal(port, "ask"));
 
 test("run keeps the configured and the given services alive, and SIGTERM shuts it down cleanly", async () => {

@@ -3,11 +3,15 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { onTestFinished } from "vitest";
+import { expect, onTestFinished, vi } from "vitest";
 import { inbox, SECRET } from "../support/nodes.js";
 import { host } from "./aemp.js";
 
 const API = new URL("../../dist/src/api/index.js", import.meta.url);
+
+export const ok = (stdout = "") => ({ code: 0, stdout, stderr: "" });
+export const failure = (pattern, code = 1) => ({ code, stdout: "", stderr: expect.stringMatching(pattern) });
+export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
 
 /** A host that has the secret of the test's own nodes. */
 export function clusterHost(config = {}) {
