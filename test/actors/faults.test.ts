@@ -168,3 +168,19 @@ test("restarts back off, up to a limit, and a child that stays up is forgiven", 
   await sim.run(30);
   expect(times.map((time) => Math.round(time - times[0]))).toEqual([0, 1, 3, 7, 12, 17, 31]);
 });
+
+test("a remote child that the supervisor's node did not spawn also dies with that node", async () => {
+  const { sim, nodes, live, count, crash } = await cluster(1);
+  const [node, far] = nodes;
+  const factory = far.port((reply) => {
+    const made = port();
+    count("made", made);
+    far.snd(reply, made);
+  });
+  supervise({ node, children: [{ name: "made", start: async () => (await node.cal(factory))[0] }] });
+  await sim.run(1);
+  expect(live.size).toBe(1);
+  crash(node, true);
+  await sim.run(5);
+  expect(live.size).toBe(0);
+});

@@ -4,6 +4,7 @@ import { Readable } from "node:stream";
 import { buffer, text } from "node:stream/consumers";
 import { finished, pipeline } from "node:stream/promises";
 import { createReadable, createWritable } from "aemp/actors";
+import { simulate } from "aemp/testing";
 import { describe, expect, test } from "vitest";
 import { inPort, roundTrip, startNode } from "../support/nodes.js";
 
@@ -36,8 +37,8 @@ describe.each(["local", "msgpack", "json"])("%s", (kind) => {
     const reused = Buffer.alloc(40 * KiB);
     for (const letter of "abc") await new Promise((resolve) => writable.write(reused.fill(letter), resolve));
     reused.fill("z");
-    writable.end();
-    expect((await text(readable)).replace(/(.)\1*/g, "$1")).toBe("abc");
+    const [received] = await Promise.all([text(readable), finished(writable.end())]);
+    expect(received.replace(/(.)\1*/g, "$1")).toBe("abc");
   });
 });
 
@@ -117,4 +118,17 @@ test("an end with no partner fails", async () => {
   await expect(text(readable)).rejects.toThrow(/no writer came in 0.01 s/);
   await expect(finished(createWritable(readable.port, { node }).end("x"))).rejects.toThrow(/no_such_port/);
   expect(() => createWritable(readable, { node })).toThrow(/must be a port ID, but is an object/);
+});
+
+test("streams whose windows add up to more than the link's backlog limit wait for the link", async () => {
+  const sim = simulate({ traceLines: 0 });
+  const [sender, receiver] = [await sim.node({ maxBacklogBytes: 1024 * KiB }), await sim.node()];
+  const sent = randomBytes(1024 * KiB);
+  const transfer = async () => {
+    const readable = createReadable({ node: receiver });
+    const writable = createWritable(readable.port, { node: sender });
+    const [received] = await Promise.all([buffer(readable), finished(writable.end(sent))]);
+    return received.equals(sent);
+  };
+  expect(await sim.settle(Promise.all([transfer(), transfer(), transfer()]))).toEqual([true, true, true]);
 });

@@ -34,12 +34,12 @@ export function brokenBy(who: string, reason: unknown[]): StreamError {
 }
 
 /** What a stream needs of its node once it is made. */
-export type StreamNode = Pick<Node, "snd" | "kil" | "mon">;
+export type StreamNode = Pick<Node, "snd" | "kil" | "mon" | "drained">;
 
 /** Anyone's code may drive a stream, so its node must not be looked up by the `SELF()` of the moment. */
-export function pin({ snd, kil, mon }: Node): StreamNode {
+export function pin({ snd, kil, mon, drained }: Node): StreamNode {
   const origin = new AsyncResource("aemp.stream");
-  return { snd: origin.bind(snd), kil: origin.bind(kil), mon: origin.bind(mon) };
+  return { snd: origin.bind(snd), kil: origin.bind(kil), mon: origin.bind(mon), drained: origin.bind(drained) };
 }
 
 /** Makes a stream, its port and the port whose code made it end together. */

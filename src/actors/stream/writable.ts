@@ -19,6 +19,8 @@ class PortWritable extends Writable {
   private readonly watch: Guard;
   private encode: (piece: Buffer) => Buffer | string;
   private credit = 0;
+  /** Credit bounds one stream, but many together could still take their link past its backlog limit. */
+  private linkHasRoom = true;
   private unsent: Buffer = Buffer.alloc(0);
   /** Of the write or the end that is under way. */
   private callback: Callback | undefined;
@@ -69,9 +71,9 @@ class PortWritable extends Writable {
   private flow(): void {
     if (this.destroyed) return;
     try {
-      while (this.unsent.length > 0 && this.credit > 0) {
+      while (this.unsent.length > 0 && this.credit > 0 && this.linkHasRoom) {
         const piece = this.unsent.subarray(0, PIECE_BYTES);
-        this.send(piece);
+        if (!this.send(piece)) void this.waitForLink();
         this.credit -= costOf(piece.length);
         this.unsent = this.unsent.subarray(piece.length);
       }
@@ -87,13 +89,20 @@ class PortWritable extends Writable {
     }
   }
 
-  private send(piece: Buffer): void {
+  private async waitForLink(): Promise<void> {
+    this.linkHasRoom = false;
+    await this.node.drained(this.reader);
+    this.linkHasRoom = true;
+    this.flow();
+  }
+
+  private send(piece: Buffer): boolean {
     try {
-      this.node.snd(this.reader, "data", this.encode(piece));
+      return this.node.snd(this.reader, "data", this.encode(piece));
     } catch {
       // JSON framing carries no bytes.
       this.encode = (bytes) => bytes.toString("base64");
-      this.node.snd(this.reader, "data", this.encode(piece));
+      return this.node.snd(this.reader, "data", this.encode(piece));
     }
   }
 
