@@ -1,16 +1,9 @@
 // Spawns a worker in another process, calls it, kills that process, and hears of it from a monitor.
 import { fork } from "node:child_process";
-import { randomUUID } from "node:crypto";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { cal, initialiseNode, mon, NODE, shutdown, spawn } from "aemp";
+import { useThrowawayCluster } from "../throwaway-cluster.js";
 
-// Both nodes get a throwaway secret, and a configuration file that does not exist in place of yours.
-for (const name of Object.keys(process.env)) {
-  if (name.startsWith("AEMP_")) delete process.env[name];
-}
-process.env.AEMP_SECRET = randomUUID();
-process.env.AEMP_CONFIG = join(tmpdir(), `aemp-demo-${randomUUID()}.json`);
+useThrowawayCluster();
 
 await initialiseNode("slave/demo");
 console.log(`Process ${process.pid} is the node ${NODE()}.`);
