@@ -59,6 +59,8 @@ test("hosts join by invitation, find each other by SRV records, and are upgraded
     ...Object.fromEntries(hosts.map((host) => [`${host.name}.cluster.test`, [addressRecord(host)]])),
   });
   const [first, ...others] = hosts;
+  // Before it has joined, a host has no secret, and must not make one up.
+  await expect(first.start(unit)).rejects.toThrow(/exited with 1/);
   succeed(first, "gensecret setseeds cluster.test");
   const { token, passphrase } = JSON.parse(succeed(first, "invite --json"));
   for (const host of [...others, desk]) succeed(host, `join ${token}`, { input: passphrase });
@@ -159,6 +161,7 @@ test("a node behind a published port binds to one address and advertises another
   succeed(desk, "setbind 0.0.0.0:4040", { env: { AEMP_CONFIG } });
   const node = await box.start(image, env);
   expect(node.noderef).toBe(env.AEMP_NODEREF);
+  succeed(desk, `ping ${node.noderef}`, { env });
   const client = await desk.startClient(AEMP_CONFIG, { seeds: node.noderef });
   await client.ask("startLoad");
   await expectServedBy(client, [node], 1);
@@ -173,7 +176,7 @@ test("the firewall lets in the cluster's addresses and no others", async () => {
   succeed(outsider, `ping ${noderef}`, { env });
   const rules = join(server.folder, "firewall.nft");
   writeFileSync(rules, exampleText("firewall.nft").replace("10.0.0.0/24", member.address));
-  server.run("nft", "-f", rules);
+  server.run("nft", "--file", rules);
 
   succeed(member, `ping ${noderef}`, { env });
   expect(member.statusOf(`http://${server.address}:9100/healthz`)).toBe(200);

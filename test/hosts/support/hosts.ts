@@ -7,6 +7,9 @@ import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { onTestFinished } from "vitest";
 
+// An ordinary user's PATH, which sudo may have been given to find Node, lacks the network tools.
+process.env.PATH += ":/usr/sbin:/sbin";
+
 const PACKAGES = { ip: "iproute2", tc: "iproute2", ss: "iproute2", nft: "nftables", nsenter: "util-linux" };
 const DIES_WITH_PARENT = ["setpriv", "--pdeathsig", "KILL"];
 const UNSHARE = ["unshare", "--net", "--mount", "--uts"];

@@ -1,6 +1,7 @@
 // A network with a name server, on whose hosts the example application is installed and run.
 import { spawnSync } from "node:child_process";
 import { cpSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect } from "vitest";
@@ -8,6 +9,8 @@ import { eventually, startDrivenNode } from "../../support/driven-node.ts";
 import { firstLine, makeNetwork, startProcess } from "./hosts.ts";
 
 const nameServer = fileURLToPath(new URL("name-server.js", import.meta.url));
+/** Put before a command, lets it write to none of the hosts' folders. The unit and the pods run so. */
+const READ_ONLY = ["unshare", "--mount", "sh", "-ec", 'mount --no-mtab --bind -o ro "$0" "$0"; exec "$@"', tmpdir()];
 
 export async function makeSite(application) {
   const network = await makeNetwork();
@@ -37,7 +40,6 @@ function install(host, application) {
   };
   return {
     ...host,
-    applicationFolder: folder,
     /** Runs the installed command to its end. */
     aemp: (line, options) => run(["node_modules/.bin/aemp", ...line.split(" ")], options),
     /** The HTTP status, or 0 if there is no answer. */
@@ -49,7 +51,7 @@ function install(host, application) {
     /** Starts what a unit or an image describes, with this host's copy of the application in place of its folder. */
     async start(described, env = {}) {
       const command = described.command.map((word) => word.replace(described.folder, folder));
-      const started = startProcess([...host.launcher, ...command], {
+      const started = startProcess([...host.launcher, ...READ_ONLY, ...command], {
         cwd: folder,
         env: { ...baseEnv, ...described.env, ...env },
         stdio: ["ignore", "pipe", "inherit"],
@@ -87,7 +89,7 @@ export async function expectServedBy(client, nodes, version) {
 export async function expectNothingLost(client) {
   const { faults, failures, calls, answered } = await client.ask("stopLoad");
   expect(faults).toEqual([]);
+  // A time-out is missing here: it would be a loss that no monitor had told of.
   const { shutdown = 0, no_such_port = 0, transport_error = 0 } = failures;
   expect(answered + shutdown + no_such_port + transport_error, JSON.stringify(failures)).toBe(calls);
-  if (process.env.SHOW) console.log({ failures, calls, answered });
 }
