@@ -3,6 +3,14 @@ import type { Duplex } from "node:stream";
 import { connect, createSecureContext, type SecureContext, TLSSocket, type TLSSocketOptions } from "node:tls";
 import { type PreSharedKey, sameProof } from "./proof.js";
 
+/**
+ * Some builds of Node start with P-384, which makes a handshake four times as dear as X25519 does. From 3.5 on, OpenSSL's
+ * own first choice is as cheap and also resists quantum computers, so it is left alone.
+ */
+const KEY_EXCHANGE = /^(?:1\.|3\.[0-4]\.)/.test(process.versions.openssl)
+  ? { ecdhCurve: "X25519:P-256:P-384:P-521:X448" }
+  : {};
+
 /** The far end does not hold the secret that was tried. */
 export class WrongSecret extends Error {}
 
@@ -15,14 +23,14 @@ export class SharedCertificate {
   constructor(pem: string) {
     this.der = new X509Certificate(pem).raw;
     this.fingerprint = createHash("sha256").update(this.der).digest("hex").slice(0, 16);
-    this.context = createSecureContext({ key: pem, cert: pem, ca: pem, minVersion: "TLSv1.2" });
+    this.context = createSecureContext({ key: pem, cert: pem, ca: pem, minVersion: "TLSv1.2", ...KEY_EXCHANGE });
   }
 }
 
 export function createPskContext(): SecureContext {
   // OpenSSL ties a key that comes from a callback to SHA-256. The empty `ca` saves loading the system's roots.
   const ciphers = "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256";
-  return createSecureContext({ minVersion: "TLSv1.3", ciphers, ca: [] });
+  return createSecureContext({ minVersion: "TLSv1.3", ciphers, ca: [], ...KEY_EXCHANGE });
 }
 
 export async function connectWithPsk(socket: Duplex, context: SecureContext, key: PreSharedKey): Promise<TLSSocket> {
