@@ -13,6 +13,8 @@ const MOST_RETRY_SECONDS = 5;
 /** After this many tries, some five minutes' worth, a node is unlikely to be back soon. */
 const EAGER_TRIES = 80;
 const MOST_LATE_RETRY_SECONDS = 30;
+const PATIENCE_PER_HANDSHAKE_SECONDS = 0.05;
+const MOST_PATIENCE_SECONDS = 1;
 
 interface Member {
   forgetAt: number;
@@ -37,10 +39,14 @@ export class Members {
 
   /** A peer says that it is linked to this node. */
   named(noderef: string): void {
-    const { core } = this.networking;
+    const { core, connections } = this.networking;
     const known = this.known.get(noderef);
     if (known !== undefined) known.forgetAt = core.clock.now() + FORGET_SECONDS;
-    else if (noderef !== core.noderef && isDialable(noderef)) this.dial(noderef, this.add(noderef));
+    if (known !== undefined || noderef === core.noderef || !isDialable(noderef)) return;
+    // When many nodes start at once, one of the handshakes under way is likely to be with that very node.
+    const seconds = Math.min(connections.size * PATIENCE_PER_HANDSHAKE_SECONDS, MOST_PATIENCE_SECONDS);
+    if (core.kind === "public" && seconds > 0) this.dialAfter(seconds, noderef, this.add(noderef));
+    else this.dial(noderef, this.add(noderef));
   }
 
   linked(noderef: string): void {
@@ -76,10 +82,13 @@ export class Members {
   }
 
   private planDial(noderef: string, member: Member): void {
-    const { clock, platform } = this.networking.core;
+    const { random } = this.networking.core.platform;
     const most = member.tries < EAGER_TRIES ? MOST_RETRY_SECONDS : MOST_LATE_RETRY_SECONDS;
-    const seconds = backOffSeconds(platform.random, member.tries++, FIRST_RETRY_SECONDS, most);
-    const timer = clock.after(seconds, () => this.dial(noderef, member));
+    this.dialAfter(backOffSeconds(random, member.tries++, FIRST_RETRY_SECONDS, most), noderef, member);
+  }
+
+  private dialAfter(seconds: number, noderef: string, member: Member): void {
+    const timer = this.networking.core.clock.after(seconds, () => this.dial(noderef, member));
     timer.keepAlive(false);
     member.pending = timer;
   }
