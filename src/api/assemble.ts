@@ -13,7 +13,11 @@ export function assemble(runtime: Runtime, openStore?: (cluster: Cluster) => Sto
   cluster.store = openStore?.(cluster);
   if (cluster.store === undefined) cluster.markSynced();
   runtime.onStopped(() => cluster.stop());
-  const node: Node = { ...nodeFunctions(runtime), ...portFunctions(runtime), ...registryFunctions(runtime, cluster) };
+  const node: Node = {
+    ...nodeFunctions(runtime, cluster.store?.presence),
+    ...portFunctions(runtime),
+    ...registryFunctions(runtime, cluster),
+  };
   runtime.nodePort.evalScope = { ...node };
   const assembled = { node, runtime, cluster };
   nodesByKernel.set(runtime.core.kernel, assembled);

@@ -1,3 +1,4 @@
+import type { Presence } from "../global/store.js";
 import { guard } from "../kernel/guard.js";
 import { checkNoderef, formatEndpoint, isDialable, nodeOf as noderefIn } from "../node/noderef.js";
 import type { Resolver } from "../node/resolve.js";
@@ -9,30 +10,36 @@ import type { NodeFunctions } from "./types/node.js";
 
 const SHUTDOWN_SECONDS = 5;
 
-export function nodeFunctions(runtime: Runtime): NodeFunctions {
-  const { core, peers } = runtime;
+export function nodeFunctions(runtime: Runtime, presence: Presence = linkedNodes(runtime)): NodeFunctions {
+  const { core } = runtime;
   const { kernel } = core;
   return {
     NODE: () => core.noderef,
     nodeOf,
     expose,
     resolveNode: (noderef) => resolveWith(core.platform.resolve, noderef),
-    upNodes: () => [...peers.up.keys()],
+    upNodes: () => presence.up(),
     monNodes(callback) {
       checkFunction("the callback of monNodes", callback);
       const self = kernel.context.getStore();
       const tell = (...news: unknown[]): void => kernel.callSafely("a monNodes callback", self, callback, news);
-      return guard(
-        peers.watch({
-          up: (session) => tell(session.noderef, true),
-          down: (session, reason) => tell(session.noderef, false, ...reason),
-        }),
-      );
+      return guard(presence.watch(tell));
     },
     async shutdown(seconds = SHUTDOWN_SECONDS) {
       checkSeconds("the deadline of shutdown", seconds);
       await runtime.shutdown(seconds);
     },
+  };
+}
+
+function linkedNodes({ peers }: Runtime): Presence {
+  return {
+    up: () => [...peers.up.keys()],
+    watch: (tell) =>
+      peers.watch({
+        up: (session) => tell(session.noderef, true),
+        down: (session, reason) => tell(session.noderef, false, ...reason),
+      }),
   };
 }
 

@@ -8,11 +8,20 @@ export interface KnownNode {
   readonly state: "self" | "linked" | "indirect" | "lost";
 }
 
+/** The nodes that count as up. */
+export interface Presence {
+  up(): string[];
+  /** Calls back in turn. Returns the function that ends the watch. */
+  watch(tell: (noderef: string, isUp: boolean, ...reason: unknown[]) => void): () => void;
+}
+
 /**
  * How entries travel between nodes. A store is told of this node's changes. It puts those of other nodes into
  * `cluster.registry`, with `apply` and `replace`, and calls `cluster.markSynced` once it has them all.
  */
 export interface Store {
+  /** For a store whose nodes are up whether or not they are linked. */
+  readonly presence?: Presence;
   /** One of this node's own changes, which the local view already shows. Must not throw. */
   publish(change: Change): void;
   /** Why the registry is not complete yet. */

@@ -24,7 +24,7 @@ export class Runtime {
   readonly counters: Counters;
   /** A private node has none. */
   networking: Networking | undefined = undefined;
-  private readonly stoppers = new Set<() => unknown>();
+  private readonly stoppers = new Set<(secondsLeft: number) => unknown>();
   private stopping: Promise<void> | undefined = undefined;
 
   constructor(name: NodeName, settings: Settings, platform: Platform) {
@@ -46,18 +46,20 @@ export class Runtime {
   }
 
   /** Has `stop` called, and awaited, once a shutdown has closed the links. Returns the function that undoes this. */
-  onStopped(stop: () => unknown): () => void {
+  onStopped(stop: (secondsLeft: number) => unknown): () => void {
     this.stoppers.add(stop);
     return () => this.stoppers.delete(stop);
   }
 
   shutdown(seconds: number): Promise<void> {
     this.stopping ??= this.core.outsidePorts(async () => {
+      const deadline = this.core.clock.now() + seconds;
       this.networking?.stopSeeking();
       await windDown(this.core, this.peers, seconds);
       this.networking?.stop();
       this.calls.stop();
-      await Promise.allSettled([...this.stoppers].map(async (stop) => stop()));
+      const secondsLeft = Math.max(0, deadline - this.core.clock.now());
+      await Promise.allSettled([...this.stoppers].map(async (stop) => stop(secondsLeft)));
     });
     return this.stopping;
   }

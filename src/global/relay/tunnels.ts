@@ -5,8 +5,9 @@ import { isDialable } from "../../node/noderef.js";
 import { NoWayYet } from "../../node/peers/dial.js";
 import type { Session } from "../../node/peers/session.js";
 import type { Runtime } from "../../node/runtime.js";
+import { Channel, hangUp } from "../../transport/channel.js";
 import { payloadBytes } from "../pace.js";
-import { ARRIVE, Channel, CLOSE, CREDIT, DATA, END, OPEN } from "./channel.js";
+import { ARRIVE, CLOSE, CREDIT, DATA, END, laneOn, OPEN } from "./lane.js";
 
 export const MAX_CHANNELS_PER_LINK = 16_384;
 /** How soon a dial looks again for a relay that has the slave. */
@@ -33,7 +34,9 @@ export class Tunnels {
         if (channel !== undefined) act(channel, field, from as Session);
       });
     };
-    on(DATA, (channel, payload) => channel.hearData(payload));
+    on(DATA, (channel, payload) =>
+      channel.hearData(typeof payload === "string" ? Buffer.from(payload, "base64") : payload),
+    );
     on(CREDIT, (channel, bytes) => channel.hearCredit(bytes));
     on(END, (channel) => channel.hearEnd());
     on(CLOSE, (channel, cause) => channel.hearClose(closure(typeof cause === "string" ? cause : "")));
@@ -125,7 +128,7 @@ export class Tunnels {
   private attach(channel: Channel, session: Session, id: number): void {
     const { channels } = this.lanesOf(session);
     channels.set(id, channel);
-    channel.attach({ session, id, payloadBytes: payloadBytes(this.core, session), release: () => channels.delete(id) });
+    channel.attach(laneOn(session, id, payloadBytes(this.core, session), () => channels.delete(id)));
   }
 
   private lanesOf(session: Session): Lanes {
@@ -150,6 +153,5 @@ function join(source: Channel, sink: Channel): void {
 
 /** With no cause, the far end has simply hung up. With one, a dial may yet find another relay. */
 function closure(cause: string): Error {
-  if (cause !== "") return new NoWayYet(cause, RETRY_SECONDS);
-  return Object.assign(new Error(""), { code: "ECONNRESET" });
+  return cause === "" ? hangUp() : new NoWayYet(cause, RETRY_SECONDS);
 }

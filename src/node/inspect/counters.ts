@@ -45,6 +45,7 @@ export class Counters {
         linkUp.publish({ node, peer: session.noderef });
       },
       down: (session, reason) => {
+        if (session.failure !== undefined) this.linksLost++;
         this.retire(session);
         linkDown.publish({ node, peer: session.noderef, reason });
       },
@@ -85,7 +86,6 @@ export class Counters {
   }
 
   private retire(session: Session): void {
-    this.linksLost++;
     const link = this.links.get(session);
     if (link === undefined) return;
     this.links.delete(session);

@@ -5,6 +5,9 @@ import type { Terms } from "../../transport/handshake.js";
 import type { Core } from "../core.js";
 import { Session, type SessionHost } from "./session.js";
 
+/** The reason that watchers are given for a link that was closed by agreement, with nothing lost. */
+export const IDLE = "idle";
+
 /** Told of links as they come and go, in turn with the messages that they carry. */
 export interface PeerWatcher {
   up?(session: Session): void;
@@ -63,6 +66,9 @@ export class Peers implements SessionHost {
 
   /** Makes `stream` the link to its node, which must have none. */
   adopt(stream: Duplex, terms: Terms): Session {
+    const old = this.sessions.get(terms.noderef);
+    if (old?.mayClose) this.retire(old);
+    else if (old?.parked !== undefined) old.fail("it gave the link up, and has made a new one");
     const session = this.sessions.get(terms.noderef) ?? this.open(terms.noderef);
     if (terms.noderef !== this.core.noderef) {
       this.core.kernel.defer(() => {
@@ -84,6 +90,21 @@ export class Peers implements SessionHost {
     this.sessions.delete(spelling.noderef);
     for (const noderef of this.dropRoutes(spelling)) this.addRoute(noderef, session);
     session.absorb(spelling);
+  }
+
+  /** Ends a parked session whose two sides have agreed to close. What waits in it goes to a new one. */
+  retire(session: Session): void {
+    session.parked?.destroy();
+    session.parked = undefined;
+    session.over = true;
+    this.sessions.delete(session.noderef);
+    const spellings = this.dropRoutes(session);
+    this.core.kernel.defer(() => this.finish(session, [IDLE]));
+    if (!session.isNeeded) return;
+    const heir = this.open(session.noderef);
+    for (const noderef of spellings) this.addRoute(noderef, heir);
+    heir.absorb(session);
+    this.host.connect(heir);
   }
 
   nodeMessage(message: Message, from: Session | undefined): void {

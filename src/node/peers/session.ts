@@ -19,6 +19,7 @@ export interface SessionHost {
   nodeMessage(message: Message, from: Session | undefined): void;
   /** Called at once. The host must call `fireMonitors` in turn. */
   sessionFailed(session: Session, cause: string, routine: boolean): void;
+  retire(session: Session): void;
 }
 
 /**
@@ -33,6 +34,10 @@ export class Session implements LinkOwner {
   readonly inbound: Inbound;
   /** Set while the link is up. */
   link: Link | undefined = undefined;
+  /** The link, while its closing for idleness is being agreed. Packets then wait as they do before there is a link. */
+  parked: Link | undefined = undefined;
+  /** Set once this node has agreed to that closing, so that the end of the parked link is no failure. */
+  mayClose = false;
   /** These two are set from when the link came up. */
   terms: Terms | undefined = undefined;
   extensions: Extensions | undefined = undefined;
@@ -53,7 +58,12 @@ export class Session implements LinkOwner {
   }
 
   get waitingForLink(): boolean {
-    return this.terms === undefined && this.failure === undefined && !this.over;
+    return this.link === undefined && this.failure === undefined && !this.over;
+  }
+
+  /** Whether anything here waits for a link. */
+  get isNeeded(): boolean {
+    return this.outbox !== undefined || this.remotePorts.size > 0 || this.awaitingOutcome.length > 0;
   }
 
   get backlogBytes(): number {
@@ -108,6 +118,17 @@ export class Session implements LinkOwner {
     this.takeOver(this);
   }
 
+  park(): void {
+    this.parked = this.link;
+    this.link = undefined;
+  }
+
+  unpark(): void {
+    this.link = this.parked;
+    this.parked = undefined;
+    this.takeOver(this);
+  }
+
   /** Takes the messages and monitors of a session that turned out to be for another spelling of this peer. */
   absorb(spelling: Session): void {
     spelling.over = true;
@@ -122,8 +143,9 @@ export class Session implements LinkOwner {
     const text = `${what} ${this.noderef}: ${cause}`;
     const nothingWasSent = this.terms === undefined && this.outbox === undefined;
     this.failure = ["transport_error", text];
-    this.link?.destroy();
+    (this.link ?? this.parked)?.destroy();
     this.link = undefined;
+    this.parked = undefined;
     this.outbox = undefined;
     this.host.sessionFailed(this, text, routine || nothingWasSent);
     this.announceOutcome(this);
@@ -169,7 +191,8 @@ export class Session implements LinkOwner {
   }
 
   linkFailed(cause: string, hungUp: boolean): void {
-    this.fail(hungUp && this.inbound.saidBye ? "it shut down" : cause, hungUp);
+    if (this.mayClose) this.host.retire(this);
+    else this.fail(hungUp && this.inbound.saidBye ? "it shut down" : cause, hungUp);
   }
 
   private get hasRoom(): boolean {
@@ -203,6 +226,6 @@ export class Session implements LinkOwner {
   }
 
   private announceOutcome(holder: Session): void {
-    for (const callback of this.awaitingOutcome.splice(0)) callback(holder);
+    for (const callback of this.awaitingOutcome.splice(0)) holder.whenSettled(callback);
   }
 }

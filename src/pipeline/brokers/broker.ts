@@ -1,19 +1,8 @@
 import type { SecureContextOptions } from "node:tls";
-import { codeOf } from "../../node/config/text.js";
 import { type Option, optional, portNumber, preset, someSeconds, text, type Values } from "../options.js";
 import { readCertificates, tlsOptions, wantsTls } from "../tls.js";
-import { explain } from "../usage.js";
 
-/** Loads an optional peer dependency, or says how to get it. */
-export async function loadClient<T>(name: string, load: () => Promise<T>): Promise<T> {
-  try {
-    return await load();
-  } catch (cause) {
-    const isMissing = codeOf(cause) === "ERR_MODULE_NOT_FOUND" && explain(cause).includes(`'${name}'`);
-    if (!isMissing) throw new Error(`cannot load the package ${name}: ${explain(cause)}`, { cause });
-    throw new Error(`the package ${name} is not installed. Install it beside aemp: npm install ${name}`, { cause });
-  }
-}
+export { loadClient } from "../../node/optional-peer.js";
 
 export const reconnectOptions = {
   timeout: preset(someSeconds, 30, "for connecting, and for a peer that has gone silent"),

@@ -1,30 +1,25 @@
 import { Duplex } from "node:stream";
-import { messageOf } from "../../kernel/logger.js";
-import type { Session } from "../../node/peers/session.js";
-import { hasRoom } from "../pace.js";
-
-// The packets of a channel. docs/cluster-protocol.md specifies them.
-export const OPEN = "tun-open";
-export const ARRIVE = "tun-from";
-export const DATA = "tun";
-export const CREDIT = "tun-credit";
-export const END = "tun-end";
-export const CLOSE = "tun-close";
+import { messageOf } from "../kernel/logger.js";
 
 /** The bytes that may be sent on a new channel before any credit has come back. */
 export const WINDOW_BYTES = 512 * 1024;
 
-/** A channel's place on a link. */
+/** What takes a channel's packets to its far end, in order. */
 export interface Lane {
-  readonly session: Session;
-  readonly id: number;
-  readonly payloadBytes: number;
+  /** The most bytes that one piece may hold now. After answering 0, it calls `retry` if room is made. */
+  room(retry: () => void): number;
+  data(piece: Buffer): void;
+  credit(bytes: number): void;
+  end(): void;
+  /** An empty cause is an ordinary hang-up. */
+  close(cause: string): void;
+  /** The channel has no more use for the lane. May be called twice. */
   release(): void;
 }
 
 /**
- * A byte stream over one link. A tunnel is two of them, joined at the relay. It sends only with credit from the far
- * end and room on the link, so a slow reader holds up its own writer and nothing else.
+ * A byte stream over something that carries packets: a link, or a broker. It sends only with credit from the far end
+ * and room in the lane, so a slow reader holds up its own writer and nothing else.
  */
 export class Channel extends Duplex {
   private lane: Lane | undefined = undefined;
@@ -32,7 +27,6 @@ export class Channel extends Duplex {
   /** Received, and not yet given back as credit. */
   private owedBytes = 0;
   private unsent: { bytes: Buffer; done: () => void } | undefined = undefined;
-  private awaitingRoom = false;
   private heardEnd = false;
   private heardClose = false;
 
@@ -47,8 +41,7 @@ export class Channel extends Duplex {
     this.pump();
   }
 
-  hearData(payload: unknown): void {
-    const bytes = typeof payload === "string" ? Buffer.from(payload, "base64") : payload;
+  hearData(bytes: unknown): void {
     if (!(bytes instanceof Uint8Array) || this.heardEnd || this.owedBytes + bytes.length > WINDOW_BYTES) {
       this.destroy(new Error("the tunnel was sent data that it had not allowed"));
       return;
@@ -91,13 +84,12 @@ export class Channel extends Duplex {
   }
 
   override _final(done: () => void): void {
-    this.say(END);
+    this.openLane?.end();
     done();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    const room = Math.floor((this.lane?.payloadBytes ?? 0) / 6);
-    this.say(CLOSE, error === null ? "" : messageOf(error).slice(0, room).toWellFormed());
+    this.openLane?.close(error === null ? "" : messageOf(error));
     this.lane?.release();
     this.unsent = undefined;
     done(error);
@@ -105,35 +97,31 @@ export class Channel extends Duplex {
 
   private giveCredit(): void {
     if (this.owedBytes < WINDOW_BYTES / 4) return;
-    this.say(CREDIT, this.owedBytes);
+    this.openLane?.credit(this.owedBytes);
     this.owedBytes = 0;
   }
 
-  private pump(): void {
+  private readonly pump = (): void => {
     const { lane, unsent } = this;
     if (lane === undefined || unsent === undefined) return;
     while (unsent.bytes.length > 0 && !this.heardClose) {
-      if (this.credit === 0 || this.awaitingRoom || lane.session.link === undefined) return;
-      if (!hasRoom(lane.session)) {
-        this.awaitingRoom = true;
-        lane.session.whenRoom(() => {
-          this.awaitingRoom = false;
-          this.pump();
-        });
-        return;
-      }
-      const asText = lane.session.terms?.sendFraming === "json";
-      const length = Math.min(this.credit, asText ? Math.floor(lane.payloadBytes / 4) * 3 : lane.payloadBytes);
+      const length = this.credit === 0 ? 0 : Math.min(this.credit, lane.room(this.pump));
+      if (length === 0) return;
       const piece = unsent.bytes.subarray(0, length);
       unsent.bytes = unsent.bytes.subarray(length);
       this.credit -= piece.length;
-      this.say(DATA, asText ? piece.toString("base64") : piece);
+      lane.data(piece);
     }
     this.unsent = undefined;
     unsent.done();
-  }
+  };
 
-  private say(tag: string, ...fields: unknown[]): void {
-    if (!this.heardClose) this.lane?.session.writeOrFail("", [tag, this.lane.id, ...fields]);
+  private get openLane(): Lane | undefined {
+    return this.heardClose ? undefined : this.lane;
   }
+}
+
+/** What a channel hears when its far end has simply hung up. */
+export function hangUp(): Error {
+  return Object.assign(new Error(""), { code: "ECONNRESET" });
 }

@@ -1,0 +1,35 @@
+import type { Session } from "../../node/peers/session.js";
+import type { Lane } from "../../transport/channel.js";
+import { hasRoom } from "../pace.js";
+
+// The packets of a channel. docs/cluster-protocol.md specifies them.
+export const OPEN = "tun-open";
+export const ARRIVE = "tun-from";
+export const DATA = "tun";
+export const CREDIT = "tun-credit";
+export const END = "tun-end";
+export const CLOSE = "tun-close";
+
+/** A channel's place on a link. A tunnel is two channels, joined at the relay. */
+export function laneOn(session: Session, id: number, payloadBytes: number, release: () => void): Lane {
+  const asText = session.terms?.sendFraming === "json";
+  const say = (tag: string, ...fields: unknown[]): void => session.writeOrFail("", [tag, id, ...fields]);
+  let awaitingRoom = false;
+  return {
+    room(retry) {
+      if (awaitingRoom || session.link === undefined) return 0;
+      if (hasRoom(session)) return asText ? Math.floor(payloadBytes / 4) * 3 : payloadBytes;
+      awaitingRoom = true;
+      session.whenRoom(() => {
+        awaitingRoom = false;
+        retry();
+      });
+      return 0;
+    },
+    data: (piece) => say(DATA, asText ? piece.toString("base64") : piece),
+    credit: (bytes) => say(CREDIT, bytes),
+    end: () => say(END),
+    close: (cause) => say(CLOSE, cause.slice(0, Math.floor(payloadBytes / 6)).toWellFormed()),
+    release,
+  };
+}
