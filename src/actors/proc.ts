@@ -1,4 +1,5 @@
 import { after, drained, type Guard, kil, monGuard, type Port, type Protocol, psub } from "../api/index.js";
+import type { Stated } from "../api/types/protocol.js";
 import type { Unchecked } from "./ask.js";
 import { seconds as aDuration, aFunction, checkSettings, must } from "./check.js";
 import { enter, nodeFor, portFor } from "./home.js";
@@ -25,9 +26,9 @@ export interface ProcContext<M extends Protocol = Unchecked> {
 
 /** A port that runs `body`, which takes its messages with `receive`. The port ends when `body` does. */
 export function proc<M extends Protocol = Unchecked>(
-  body: (context: ProcContext<NoInfer<M>>) => unknown,
+  body: (context: ProcContext<Stated<M>>) => unknown,
   options?: MailboxOptions,
-): Port<NoInfer<M>>;
+): Port<Stated<M>>;
 export function proc(body: (context: ProcContext) => unknown, options: MailboxOptions = {}): string {
   aFunction("the first argument of proc", body);
   checkSettings("proc", options, {}, MAILBOX_OPTIONS);

@@ -87,3 +87,12 @@ const typed = proc<["add", number] | ["stop"]>(async ({ receive }) => {
 });
 // error: is not assignable
 snd(typed, "add", "1");
+
+// A protocol that is written in place reaches the caller whole.
+proc<["unlock", code: string] | ["push"]>(async ({ receive }) => {
+  const [, code] = await receive("unlock");
+  typeOf(code).is<string>(true);
+});
+const squarer = () => actor({ handlers: { square: (_, input: number) => input * input } });
+const squarers = pool<ProtocolOf<ReturnType<typeof squarer>>>({ name: "::squarer", size: 2 });
+typeOf(await ask(squarers, "square", 2)).is<number>(true);

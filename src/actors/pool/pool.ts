@@ -1,4 +1,5 @@
 import { CallError, calWith, kil, mon, monGuard, NODE, type Port, type Protocol, snd } from "../../api/index.js";
+import type { Stated } from "../../api/types/protocol.js";
 import { reportUnhandled } from "../actor.js";
 import { ASK, type Unchecked } from "../ask.js";
 import { anArray, checkSettings, limit, must, wholeNumber } from "../check.js";
@@ -51,7 +52,7 @@ const OPTIONAL = {
 };
 
 /** Supervised actors, spread over nodes, behind one port. What is sent to it or asked of it goes to the least busy. */
-export function pool<M extends Protocol = Unchecked>(options: PoolOptions): Port<NoInfer<M>>;
+export function pool<M extends Protocol = Unchecked>(options: PoolOptions): Port<Stated<M>>;
 export function pool(options: PoolOptions): string {
   checkSettings("pool", options, REQUIRED, OPTIONAL);
   const node = nodeFor(options);
