@@ -65,6 +65,8 @@ export class Replication {
     const offered = from.offers.get(subject as string);
     const supplied = offered?.supplier === from ? offered : undefined;
     if (kind === "changes") supplied?.changes(integer(first), list(second).map(decodeChange));
+    // A "want" that crossed a "gone" starts a feed if the slave has come back by then, and nothing else would stop it.
+    else if (kind === "begin" && supplied === undefined && subject !== SENDER) from.say("drop", text(subject));
     else if (kind === "begin") supplied?.begin();
     else if (kind === "entries") supplied?.entries(list(first).map(decodeChange));
     else if (kind === "end") supplied?.end(integer(first));
