@@ -62,6 +62,8 @@ export class Tunnels {
     // A shutdown gives up a dial for which nothing waits.
     if (relay.waitingForLink) relay.writeOrFail("", ["devnull"]);
     relay.whenSettled((settled) => {
+      // A node needs no tunnel through itself. It dials as it would for another, and the next try finds that link.
+      if (settled.noderef === this.core.noderef && isDialable(target)) this.networking.peers.route(target);
       if (this.start(channel, settled, OPEN, target)) settled.link?.holdOpenFor(channel);
     });
     return channel;

@@ -107,7 +107,8 @@ export class Dial {
   private reachNamedNode(): boolean {
     const [id = "", relay] = this.goal.noderef.split("@");
     if (relay === undefined) return false;
-    const linked = this.host.peers.linked(id);
+    const { peers } = this.host;
+    const linked = peers.linked(peers.routes.get(id)?.noderef ?? id);
     if (linked !== undefined) this.reach(linked);
     else if (id === this.host.core.noderef) this.linkToSelf();
     return !this.goal.waiting;
