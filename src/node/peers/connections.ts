@@ -107,7 +107,9 @@ export class Connections {
       return connection;
     } catch (error) {
       if (abortCause !== undefined) throw new Error(abortCause);
-      if (!(error instanceof Refusal)) stream.destroy();
+      // The other end may be this very node, which can tell that only from the greeting that is still on its way.
+      if (error instanceof OwnNoderef) this.closeGently(stream);
+      else if (!(error instanceof Refusal)) stream.destroy();
       throw error;
     } finally {
       timer.cancel();
