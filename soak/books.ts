@@ -1,0 +1,61 @@
+import type { Cluster } from "../src/testing/cluster.js";
+
+export type Invariant =
+  | "order"
+  | "at most once"
+  | "intact"
+  | "no holes"
+  | "monitor once"
+  | "monitor after messages"
+  | "true reason"
+  | "no orphans"
+  | "no needless death"
+  | "no loss without a fault"
+  | "calls settle"
+  | "node events"
+  | "no internal error"
+  | "recovery"
+  | "registry agrees"
+  | "registry watches"
+  | "one holder"
+  | "at rest";
+
+export class Violation extends Error {
+  readonly invariant: Invariant;
+
+  constructor(invariant: Invariant, text: string) {
+    super(`${invariant}: ${text}`);
+    this.invariant = invariant;
+  }
+}
+
+/** What all of one scenario's checks share. */
+export class Books {
+  /** Rises before and after each job of any node's run queue, so equal steps mean "with nothing in between". */
+  step = 0;
+  /** Whether anything has been done that may cost a link. */
+  faulted = false;
+  violation: Violation | undefined;
+  /** How often each thing happened, which shows that the checks had something to check. */
+  readonly tally = new Map<string, number>();
+  private readonly sim: Cluster;
+
+  constructor(sim: Cluster) {
+    this.sim = sim;
+  }
+
+  count(what: string, times = 1): void {
+    this.tally.set(what, (this.tally.get(what) ?? 0) + times);
+  }
+
+  /** Ends the run. It does not throw here, where a node would take that for a port's own error. */
+  fail(invariant: Invariant, text: string): void {
+    if (this.violation !== undefined) return;
+    const violation = new Violation(invariant, text);
+    this.violation = violation;
+    this.sim.note(`VIOLATION of ${violation.message}`);
+    this.sim.world.timeline.after(0, () => {
+      throw violation;
+    });
+  }
+}

@@ -1,0 +1,83 @@
+// npm run soak: random clusters under random faults, one for each seed. docs/testing.md describes the checks.
+import { parseArgs } from "node:util";
+import { messageOf } from "../src/kernel/logger.js";
+import { describeFailure, runScenario } from "./scenario.js";
+
+const USAGE = `usage: npm run soak -- [COUNT] [--from SEED] [--seconds LIMIT] [--keep-going]
+       npm run soak -- --replay SEED
+
+  COUNT         how many seeds to run (1000)
+  --from        the first seed (1)
+  --seconds     start no seed after this much real time
+  --keep-going  do not stop at the first failure
+  --replay      run one seed and print its trace`;
+
+const REPLAY_TRACE_LINES = 1_000_000;
+const PROGRESS_SECONDS = 10;
+
+function whole(what: string, text: string): number {
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  throw new Error(`${what} must be a whole number, but is ${JSON.stringify(text)}`);
+}
+
+function readArguments() {
+  const { values, positionals } = parseArgs({
+    allowPositionals: true,
+    options: {
+      from: { type: "string", default: "1" },
+      seconds: { type: "string" },
+      replay: { type: "string" },
+      "keep-going": { type: "boolean", default: false },
+      help: { type: "boolean", default: false },
+    },
+  });
+  if (positionals.length > 1) throw new Error(`expected one count, but got ${positionals.join(" ")}`);
+  return {
+    count: whole("the count", positionals[0] ?? "1000"),
+    from: whole("--from", values.from),
+    seconds: values.seconds === undefined ? Infinity : whole("--seconds", values.seconds),
+    replay: values.replay === undefined ? undefined : whole("--replay", values.replay),
+    keepGoing: values["keep-going"],
+    help: values.help,
+  };
+}
+
+async function replay(seed: number): Promise<boolean> {
+  const { violation, trace } = await runScenario(seed, REPLAY_TRACE_LINES);
+  console.log(`${trace}\n\n${violation ? describeFailure(seed, violation) : `seed ${seed} passed`}`);
+  return violation === undefined;
+}
+
+async function soak({ count, from, seconds, keepGoing }: ReturnType<typeof readArguments>): Promise<boolean> {
+  // Nodes make many errors that nobody reads. A replay has the stacks.
+  Error.stackTraceLimit = 0;
+  const elapsed = (): number => performance.now() / 1000;
+  const totals = new Map<string, number>();
+  let seed = from;
+  let failures = 0;
+  let nextProgress = PROGRESS_SECONDS;
+  for (; seed < from + count && elapsed() < seconds && (keepGoing || failures === 0); seed++) {
+    const { violation, tally } = await runScenario(seed);
+    for (const [what, times] of tally) totals.set(what, (totals.get(what) ?? 0) + times);
+    if (violation !== undefined) {
+      failures++;
+      console.log(describeFailure(seed, violation));
+    }
+    if (elapsed() < nextProgress) continue;
+    nextProgress += PROGRESS_SECONDS;
+    console.error(`${seed - from + 1} seeds so far`);
+  }
+  for (const what of [...totals.keys()].sort()) console.log(`${String(totals.get(what)).padStart(10)}  ${what}`);
+  console.log(`${seed - from} seeds from ${from} in ${elapsed().toFixed(1)} s: ${failures} failed`);
+  return failures === 0;
+}
+
+let options: ReturnType<typeof readArguments>;
+try {
+  options = readArguments();
+} catch (error) {
+  console.error(`soak: ${messageOf(error)}\n${USAGE}`);
+  process.exit(2);
+}
+if (options.help) console.log(USAGE);
+else if (!(await (options.replay === undefined ? soak(options) : replay(options.replay)))) process.exitCode = 1;

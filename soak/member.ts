@@ -1,0 +1,103 @@
+import type { Node } from "../src/api/index.js";
+import type { Runtime } from "../src/node/runtime.js";
+import type { Cluster } from "../src/testing/cluster.js";
+import type { Incarnation } from "../src/testing/host.js";
+import type { Life } from "../src/testing/life.js";
+import type { Books } from "./books.js";
+import type { Plan } from "./topology.js";
+
+const INTERNAL_ERROR =
+  /threw: |sent a bad packet|bad registry record|had not allowed|could not act on|with no port name/;
+
+/** One run of one node, from its start to its crash or shutdown. */
+export class Process {
+  readonly member: Member;
+  readonly node: Node;
+  readonly noderef: string;
+  readonly runtime: Runtime;
+  readonly cluster: Incarnation["cluster"];
+  readonly life: Life;
+  /** The sizes of its tables before it had any port or link. */
+  firstSizes: ReadonlyMap<string, number> = new Map();
+  leaving = false;
+  /** The linked nodes, as `monNodes` has told of them. */
+  readonly heardUp = new Set<string>();
+
+  constructor(sim: Cluster, books: Books, member: Member, node: Node) {
+    const { runtime, cluster, life } = sim.incarnationOf(node);
+    this.member = member;
+    this.node = node;
+    this.noderef = node.NODE();
+    this.runtime = runtime;
+    this.cluster = cluster;
+    this.life = life;
+    this.countSteps(books);
+    node.monNodes((noderef, isUp) => {
+      if (this.heardUp.has(noderef) === isUp) {
+        books.fail("node events", `${this.noderef} heard twice that ${noderef} is ${isUp ? "up" : "down"}`);
+      }
+      if (isUp) this.heardUp.add(noderef);
+      else this.heardUp.delete(noderef);
+      books.count(isUp ? "links made" : "links lost");
+    });
+  }
+
+  /** Neither crashed nor shutting down. It may be frozen. */
+  get present(): boolean {
+    return this.life.state !== "crashed" && !this.leaving;
+  }
+
+  get running(): boolean {
+    return this.life.state === "running" && !this.leaving;
+  }
+
+  private countSteps(books: Books): void {
+    const { kernel } = this.runtime.core;
+    const runJob = kernel.runJob.bind(kernel);
+    kernel.runJob = (job, payload) => {
+      books.step++;
+      runJob(job, payload);
+      books.step++;
+    };
+  }
+}
+
+/** A node of the scenario, and its latest process. */
+export class Member {
+  readonly plan: Plan;
+  /** Set by the first `start`, which comes before any use. */
+  process!: Process;
+  starting = false;
+  private readonly sim: Cluster;
+  private readonly books: Books;
+  private readonly onStart: (process: Process) => void;
+
+  constructor(sim: Cluster, books: Books, plan: Plan, onStart: (process: Process) => void) {
+    this.sim = sim;
+    this.books = books;
+    this.plan = plan;
+    this.onStart = onStart;
+  }
+
+  /** The other noderefs that lead to its latest process. */
+  get spellings(): string[] {
+    const { spellings, relays } = this.plan;
+    // What stands before an "@" is one name or one address.
+    const [id] = this.process.noderef.split(",");
+    return [...spellings, ...relays.map((relay) => `${id}@${relay}`)];
+  }
+
+  /** Starts it, or starts it again. */
+  async start(): Promise<void> {
+    const { sim, books } = this;
+    const check = (line: string): void => {
+      if (INTERNAL_ERROR.test(line)) books.fail("no internal error", line);
+    };
+    const options = { ...this.plan.options, logger: { warn: check, error: check } };
+    this.starting = true;
+    const node = await (this.process === undefined ? sim.node(options) : sim.restart(this.process.node));
+    this.starting = false;
+    this.process = new Process(sim, books, this, node);
+    this.onStart(this.process);
+  }
+}

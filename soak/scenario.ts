@@ -1,0 +1,177 @@
+import { Cluster } from "../src/testing/cluster.js";
+import { Violation } from "./books.js";
+import { Dice } from "./dice.js";
+import { shutDown, stall, strike } from "./faults.js";
+import { Member } from "./member.js";
+import { clearRegistry, REGISTRY_WORK } from "./registry-work.js";
+import { checkAtRest, checkNothingWatched } from "./rest.js";
+import { type Place, Stage } from "./stage.js";
+import { nameIsHeld, pickChannel } from "./targets.js";
+import { planCluster } from "./topology.js";
+import { PORT_WORK, send } from "./work.js";
+
+/** Bounds the work that other work sets off. */
+const MOST_WORK = 400;
+const ALL_WORK = [...PORT_WORK, ...REGISTRY_WORK];
+const MOST_STALLS = 3;
+/** For what the last fault has set going to end: a silence to be noticed, then a dial to time out. */
+const RECOVERY_SECONDS = 32;
+/** For a heartbeat to withdraw what calls have left behind. */
+const SWEEP_SECONDS = 4;
+/** The logs' throttles keep a timer for a while, though not the process. */
+const LOG_SECONDS = 11;
+
+export interface Outcome {
+  readonly violation: Violation | undefined;
+  readonly tally: ReadonlyMap<string, number>;
+  readonly trace: string;
+}
+
+/** A random cluster under random work and faults, with every check. The seed fixes it all. */
+export async function runScenario(seed: number, traceLines = 0): Promise<Outcome> {
+  const sim = new Cluster({ seed, traceLines });
+  const stage = new Stage(sim, new Dice(Math.floor(sim.random() * 2 ** 32)));
+  try {
+    await setUp(stage);
+    await storm(stage);
+    await recover(stage);
+    await comeToRest(stage);
+    await leave(stage);
+  } catch (error) {
+    if (!(error instanceof Violation)) stage.books.fail("no internal error", String((error as Error)?.stack ?? error));
+  }
+  return { violation: stage.books.violation, tally: stage.books.tally, trace: sim.trace() };
+}
+
+export function describeFailure(seed: number, violation: Violation): string {
+  return `seed ${seed} broke ${violation.message}\n  replay it with: npm run soak -- --replay ${seed}`;
+}
+
+async function setUp(stage: Stage): Promise<void> {
+  const { sim, dice, books } = stage;
+  books.faulted = dice.happens(0.75);
+  const latency = dice.magnitude(0.000_1, 0.04);
+  sim.latency(latency * dice.fraction(), latency);
+  if (dice.happens(0.03)) sim.split(200 + dice.below(2000));
+  sim.weather.windowBytes = dice.pick([2000, 64_000, 256_000]);
+  const hiccups = dice.pick([0, 0.02, 0.3]);
+  for (const plan of planCluster(sim, dice, books.faulted)) {
+    const member = new Member(sim, books, plan, (process) => {
+      process.life.hiccups = hiccups;
+      process.life.skewSeconds = dice.pick([0, 0, dice.between(-100, 100)]);
+      stage.admit(process);
+    });
+    stage.members.push(member);
+    await member.start();
+  }
+  const work = dice.pick([PORT_WORK, ALL_WORK, ALL_WORK, ALL_WORK, [...REGISTRY_WORK, ...ALL_WORK, ...REGISTRY_WORK]]);
+  let budget = MOST_WORK;
+  stage.improvise = (place: Place): void => {
+    if (stage.working && place.process.running && budget-- > 0) dice.weighted(work)(stage, place);
+  };
+}
+
+/** Work and faults in flurries, so that most fall within a round trip or a handshake of some other. */
+async function storm(stage: Stage): Promise<void> {
+  const { sim, dice, books } = stage;
+  const faultShare = dice.pick([0.03, 0.1, 0.25]);
+  let stalls = 0;
+  let time = dice.pick([0, 0, 1]);
+  const act = (): void => {
+    if (dice.happens(faultShare)) {
+      if (books.faulted) strike(stage);
+      else if (stalls++ < MOST_STALLS) stall(stage);
+      return;
+    }
+    const process = dice.pickIfAny(stage.present);
+    if (process !== undefined) stage.improvise({ process, self: undefined });
+  };
+  for (let left = 20 + dice.below(120); left > 0; left--) {
+    sim.world.timeline.after(time, act);
+    const pause = books.faulted && dice.happens(0.04) ? dice.between(1, 12) : undefined;
+    time += pause ?? dice.magnitude(0.02, 8) * sim.weather.mostLatencySeconds;
+  }
+  await sim.run(time + dice.magnitude(0.001, 3));
+}
+
+/** The faults stop. Then all that was promised must have happened. */
+async function recover(stage: Stage): Promise<void> {
+  const { sim, books, members } = stage;
+  stage.working = false;
+  sim.note("the faults stop");
+  sim.heal();
+  for (const { process } of members) sim.thaw(process.node);
+  for (const member of members) if (!member.process.present) await member.start();
+  await sim.run(books.faulted ? RECOVERY_SECONDS : 8);
+
+  for (const watch of stage.watches) watch.checkOutcome((id) => nameIsHeld(stage, id));
+  for (const bond of stage.bonds) bond.checkOutcome();
+  for (const { process, what } of stage.unsettled) {
+    if (process.present) books.fail("calls settle", `${what} never ended`);
+  }
+  if (!books.faulted) checkNothingLost(stage);
+  stage.ledger.checkAgreement(stage.present);
+  await checkAllInTouch(stage);
+}
+
+/** Every node must have found every public node by itself, and must be able to reach every slave. */
+async function checkAllInTouch({ sim, books, present }: Stage): Promise<void> {
+  const calls: Promise<unknown>[] = [];
+  for (const from of present) {
+    if (!from.cluster.isSynced) books.fail("recovery", `${from.noderef} is not synced`);
+    for (const { noderef, member } of present) {
+      if (member.plan.isPublic && member !== from.member && !from.heardUp.has(noderef)) {
+        books.fail("recovery", `${from.noderef} has no link to ${noderef}`);
+      }
+      calls.push(from.node.cal(noderef, "time").catch((error: Error) => books.fail("recovery", error.message)));
+    }
+  }
+  await sim.settle(Promise.all(calls));
+}
+
+function checkNothingLost({ books, channels }: Stage): void {
+  for (const channel of channels) {
+    const missing = channel.actor?.alive ? channel.firstMissing(0) : undefined;
+    if (missing !== undefined) books.fail("no loss without a fault", `message ${missing} ${channel} never arrived`);
+  }
+}
+
+async function comeToRest(stage: Stage): Promise<void> {
+  const { sim } = stage;
+  sim.note("every monitor and link is cancelled");
+  for (const each of [...stage.watches, ...stage.bonds]) each.cancel();
+  await sim.run(SWEEP_SECONDS);
+  checkNothingWatched(stage);
+  for (const { alive, home, id } of stage.actors) if (alive) home?.node.kil(id);
+  for (const [process, id] of stage.helpers) if (process.present) process.node.kil(id);
+  clearRegistry(stage);
+  await sim.run(LOG_SECONDS - SWEEP_SECONDS);
+  stage.ledger.checkAgreement(stage.present);
+  checkAtRest(stage);
+}
+
+/** One node sends and shuts down at once, which must lose nothing. Then the rest go, and must leave nothing behind. */
+async function leave(stage: Stage): Promise<void> {
+  const { sim, dice, books } = stage;
+  const process = dice.pick(stage.present);
+  const harsh = books.faulted;
+  for (const each of stage.present) stage.newActor(each);
+  const channels = [0, 1, 2].map(() => pickChannel(stage, process)).filter(({ actor }) => actor?.alive);
+  const firsts = channels.map(({ next }) => next);
+  // Small limits and differing framings can cost a link even now.
+  for (const channel of channels) send(stage, { process, self: undefined }, channel, harsh);
+  await sim.settle(shutDown(stage, process, 30));
+  await sim.run(0.5);
+  for (const [index, channel] of channels.entries()) {
+    const missing = channel.actor?.home === process ? undefined : channel.firstMissing(firsts[index] as number);
+    if (missing !== undefined) books.fail("no loss without a fault", `the shutdown lost message ${missing} ${channel}`);
+  }
+  await sim.settle(Promise.all(stage.present.map((other) => shutDown(stage, other, 5))));
+  await sim.run(LOG_SECONDS);
+  for (const { process: each } of stage.members) {
+    if (each.life.timers > 0)
+      books.fail("at rest", `${each.noderef} has ${each.life.timers} timers after its shutdown`);
+  }
+  const open = sim.world.network.sockets.size;
+  if (open > 0) books.fail("at rest", `${open} sockets are open after every node has shut down`);
+}

@@ -1,0 +1,141 @@
+import { expose, SELF } from "../src/api/index.js";
+import type { Reason } from "../src/kernel/reason.js";
+import type { Cluster } from "../src/testing/cluster.js";
+import { Actor } from "./actor.js";
+import { Books } from "./books.js";
+import { Channel } from "./channel.js";
+import type { Dice } from "./dice.js";
+import { Ledger } from "./ledger.js";
+import type { Member, Process } from "./member.js";
+import { initByKernel, start } from "./spawned.js";
+import { measureTables } from "./tables.js";
+import type { Bond, Watch } from "./watch.js";
+
+expose({ soak: start });
+
+/** Where some work is done: on a node, and perhaps as the code of one of its ports. */
+export interface Place {
+  readonly process: Process;
+  readonly self: Actor | undefined;
+}
+
+export type Work = (stage: Stage, place: Place) => void;
+
+/** One scenario's nodes and ports, and the record of what they have done. */
+export class Stage {
+  readonly sim: Cluster;
+  readonly dice: Dice;
+  readonly books: Books;
+  readonly ledger: Ledger;
+  readonly members: Member[] = [];
+  readonly actors: Actor[] = [];
+  readonly channels: Channel[] = [];
+  readonly watches: Watch[] = [];
+  readonly bonds: Bond[] = [];
+  /** The calls and the waits for room that have yet to settle. */
+  readonly unsettled = new Set<{ process: Process; what: string }>();
+  /** Whether ports may start new work. */
+  working = true;
+  /** Does one random piece of work. */
+  improvise: (place: Place) => void = () => {};
+  /** The ports that only take a monitor's message. */
+  readonly helpers: [Process, string][] = [];
+  private readonly actorsById = new Map<string, Actor>();
+  private readonly channelsByProcess = new Map<Process, Map<string, Channel>>();
+
+  constructor(sim: Cluster, dice: Dice) {
+    this.sim = sim;
+    this.dice = dice;
+    this.books = new Books(sim);
+    this.ledger = new Ledger(this.books);
+  }
+
+  get present(): Process[] {
+    return this.members.map(({ process }) => process).filter(({ present }) => present);
+  }
+
+  admit(process: Process): void {
+    const { kernel } = process.runtime.core;
+    this.channelsByProcess.set(process, new Map());
+    kernel.tap({ death: ({ id }, reason) => this.noteDeath(id, reason) });
+    initByKernel.set(kernel, (seconds) => this.initialise(process, seconds as number));
+    process.firstSizes = measureTables(process.runtime, process.cluster);
+    this.newActor(process);
+  }
+
+  newActor(process: Process): Actor {
+    const actor = this.enrol(new Actor(process.member, process.noderef, process.node.port()));
+    actor.openStep = -1;
+    this.equip(actor, process);
+    return actor;
+  }
+
+  enrol(actor: Actor): Actor {
+    this.actors.push(actor);
+    this.actorsById.set(actor.id, actor);
+    return actor;
+  }
+
+  actorAt(id: string): Actor | undefined {
+    return this.actorsById.get(id);
+  }
+
+  channel(from: Process, id: string, actor: Actor | undefined): Channel {
+    const channels = this.channelsByProcess.get(from) as Map<string, Channel>;
+    let channel = channels.get(id);
+    if (channel === undefined) {
+      channel = new Channel(this.books, this.channels.length, from, id, actor);
+      channels.set(id, channel);
+      this.channels.push(channel);
+    }
+    return channel;
+  }
+
+  private initialise(process: Process, seconds: number): Promise<void> | undefined {
+    const actor = this.actorsById.get(SELF()) as Actor;
+    if (actor.home !== undefined) this.books.fail("at most once", `${actor.id} was spawned twice`);
+    this.equip(actor, process);
+    this.books.count("spawned ports started");
+    const open = (): void => {
+      actor.openStep = this.books.step;
+    };
+    if (this.dice.happens(0.3)) this.improvise({ process, self: actor });
+    if (seconds === 0) return void open();
+    return new Promise<void>((resolve) => process.node.after(seconds, resolve)).then(open);
+  }
+
+  private equip(actor: Actor, process: Process): void {
+    const { node } = process;
+    actor.home = process;
+    node.rcv(actor.id, {
+      data: (key: number, number: number, padding: string) => {
+        this.channels[key]?.noteArrival(number, actor, padding.length);
+      },
+      call: async (token: number, seconds: number, reply: string) => {
+        if (seconds > 0) await new Promise((resolve) => node.after(seconds, () => resolve(undefined)));
+        node.snd(reply, token);
+      },
+      work: (times: number) => {
+        for (let left = times; left > 0; left--) this.improvise({ process, self: actor });
+      },
+    });
+  }
+
+  private noteDeath(id: string, reason: Reason): void {
+    const { books } = this;
+    const actor = this.actorsById.get(id);
+    if (actor === undefined) return;
+    const [kind, key, number] = reason;
+    const channel = kind === "killed" ? this.channels[key as number] : undefined;
+    if (channel?.actor === actor) channel.noteArrival(number as number, actor, undefined);
+    actor.death = reason;
+    actor.deathStep = books.step;
+    if (kind === "die" && reason[1] !== "on purpose") books.fail("no internal error", `${id} died of ${reason[1]}`);
+    if (kind === "name_conflict" && !actor.linked && !this.ledger.claimants.get(key as string)?.has(actor)) {
+      books.fail("no needless death", `${id} died for the name ${key}, which it had not claimed`);
+    }
+    if (kind === "transport_error" && actor.home !== undefined && !actor.dependsOnLinks) {
+      books.fail("no needless death", `${id} was neither linked nor watched by its spawner, but died of ${reason[1]}`);
+    }
+  }
+}

@@ -1,0 +1,40 @@
+import { EventEmitter } from "node:events";
+
+const LEADING_OUT = ["platform", "clock", "context", "settings", "terms", "extensions", "identity", "evalScope"];
+/** A registry value, a dead port's reason, and the fixed number of deaths that a node keeps for inspection. */
+const PLAIN_DATA = ["value", "state", "keptDeaths"];
+const SKIPPED = new Set([...LEADING_OUT, ...PLAIN_DATA]);
+/** Their arrays are storage, whose size says nothing. */
+const OPAQUE = new Set(["Link", "Ring", "NameTable"]);
+
+/**
+ * The size of every collection that can be reached from `roots`, added up by class and field, as in "Peers.routes".
+ * It finds them by itself, so that a table which is added later is checked too.
+ */
+export function measureTables(...roots: object[]): Map<string, number> {
+  const sizes = new Map<string, number>();
+  const found = new Set<object>(roots);
+  const follow = (value: unknown): void => {
+    if (typeof value === "object" && value !== null && !(value instanceof EventEmitter)) found.add(value);
+  };
+  for (const object of found) {
+    const owner = object.constructor?.name;
+    if (OPAQUE.has(owner) || isCollection(object)) continue;
+    for (const [field, value] of Object.entries(object)) {
+      if (SKIPPED.has(field)) continue;
+      if (!isCollection(value)) {
+        follow(value);
+        continue;
+      }
+      const items = [...value.values()];
+      const table = `${owner}.${field}`;
+      sizes.set(table, (sizes.get(table) ?? 0) + items.length);
+      items.forEach(follow);
+    }
+  }
+  return sizes;
+}
+
+function isCollection(value: unknown): value is { values(): Iterable<unknown> } {
+  return typeof (value as { values?: unknown } | null | undefined)?.values === "function" && !ArrayBuffer.isView(value);
+}

@@ -1,0 +1,199 @@
+import type { CallError } from "../src/api/index.js";
+import type { Reason } from "../src/kernel/reason.js";
+import { Actor } from "./actor.js";
+import type { Channel } from "./channel.js";
+import type { Place, Stage, Work } from "./stage.js";
+import { pickActor, pickChannel, SERVICE, spell } from "./targets.js";
+import { Bond, Watch } from "./watch.js";
+
+const UNSENDABLE = /maxMessageBytes|json/i;
+
+/** With `modest`, it stays within every limit and framing. */
+export function send(stage: Stage, place: Place, channel = pickChannel(stage, place.process), modest = false): void {
+  const { dice, books } = stage;
+  const { node } = place.process;
+  const [count, bytes] = modest
+    ? [3, 0]
+    : dice.weighted<[number, number]>([
+        [70, [1 + dice.below(3), 0]],
+        [20, [dice.below(20), dice.below(100)]],
+        [6, [1 + dice.below(6), dice.below(9000)]],
+        [1, [150, 0]],
+        [0.4, [12, 30_000]],
+      ]);
+  const padding = "x".repeat(bytes);
+  // Only msgpack carries a Map, so this may throw here or fail the link later.
+  const extra = books.faulted && !modest && dice.happens(0.03) ? new Map([[1, 2]]) : null;
+  let hasRoom = true;
+  try {
+    for (let left = count; left > 0; left--) {
+      hasRoom = node.snd(channel.id, "data", channel.key, channel.next, padding, extra);
+      channel.noteSent(place.self?.alive ? place.self : undefined, bytes);
+    }
+  } catch (error) {
+    if (!books.faulted || !UNSENDABLE.test(String(error))) throw error;
+    books.count("sends refused");
+  }
+  if (hasRoom) return;
+  const wait = { process: place.process, what: `the wait for room ${channel}` };
+  stage.unsettled.add(wait);
+  books.count("waits for room");
+  void node.drained(channel.id).then(() => stage.unsettled.delete(wait));
+}
+
+function monitor(stage: Stage, place: Place, channel = pickChannel(stage, place.process), withSpawn = false): void {
+  const { dice, books } = stage;
+  const { process } = place;
+  const { node } = process;
+  const watch = new Watch(books, channel, withSpawn);
+  stage.watches.push(watch);
+  const fired = (...reason: Reason): void => {
+    if (process.leaving) return;
+    watch.fired(reason);
+    if (!stage.working || dice.happens(0.5)) return;
+    // What a client does: it tries again at once.
+    if (!channel.actor?.gone && dice.happens(0.7)) monitor(stage, place, channel);
+    send(stage, place, channel);
+  };
+  if (dice.happens(0.7)) {
+    watch.guard = node.mon(channel.id, fired);
+  } else {
+    const listener = node.port((_tag, ...reason) => fired(...reason));
+    stage.helpers.push([process, listener]);
+    watch.guard = node.mon(channel.id, listener, "down");
+  }
+}
+
+function monitorAndSend(stage: Stage, place: Place): void {
+  const channel = pickChannel(stage, place.process);
+  monitor(stage, place, channel);
+  send(stage, place, channel);
+}
+
+function cancel({ dice, watches, bonds }: Stage, { process, self }: Place): void {
+  const own = watches.filter((watch) => watch.open && watch.channel.from === process);
+  if (self !== undefined && dice.happens(0.3)) dice.pickIfAny(bonds.filter((bond) => bond.self === self))?.cancel();
+  else dice.pickIfAny(dice.happens(0.5) ? own.slice(-1) : own)?.cancel();
+}
+
+function link(stage: Stage, place: Place, channel = pickChannel(stage, place.process), withSpawn = false): void {
+  const { self, process } = place;
+  if (!self?.alive || channel.actor === undefined || channel.actor === self) return;
+  const bond = new Bond(stage.books, self, channel, withSpawn);
+  bond.guard = process.node.link(channel.id);
+  stage.bonds.push(bond);
+  send(stage, place, channel);
+}
+
+function kill(stage: Stage, place: Place, channel = pickChannel(stage, place.process)): void {
+  const { node } = place.process;
+  if (channel.actor === undefined || channel.actor === place.self) {
+    node.kil(channel.id, ...(stage.dice.happens(0.5) ? ["stopped"] : []));
+    return;
+  }
+  node.kil(channel.id, "killed", channel.key, channel.next);
+  channel.noteSent(undefined, 0);
+}
+
+/** A port's last words must come before the news of its death. */
+function die(stage: Stage, place: Place): void {
+  const { self, process } = place;
+  if (!self?.alive) return;
+  const watchers = stage.watches.filter(({ open, channel }) => open && channel.actor === self);
+  for (const { channel } of watchers.slice(0, 2)) {
+    const heir = stage.actors.find((actor) => actor.alive && actor.home === channel.from);
+    if (heir !== undefined) send(stage, place, stage.channel(process, heir.id, heir));
+  }
+  const how = stage.dice.below(4);
+  // With a fixed stack, since the real one's length depends on where the code is installed.
+  const error = Object.assign(new Error("on purpose"), { stack: "Error: on purpose" });
+  if (how === 0) process.node.psub(() => raise(error))();
+  else process.node.kil(self.id, ...([[], ["stopped"], ["odd", () => "no link carries this"]][how - 1] as Reason));
+}
+
+function spawn(stage: Stage, place: Place): void {
+  const { dice } = stage;
+  const { process } = place;
+  const member = dice.pick(stage.members);
+  const { noderef } = member.process;
+  const fromModule = dice.happens(0.05);
+  const seconds = dice.happens(0.25) ? dice.magnitude(0.001, 1) : 0;
+  const id = process.node.spawn(spell(stage, member, noderef), fromModule ? "spawned::start" : "::soak", seconds);
+  const actor = stage.enrol(new Actor(member, noderef, id));
+  const channel = stage.channel(process, id, actor);
+  actor.spawnedBy = channel;
+  actor.slowToStart = fromModule || seconds > 0;
+  if (dice.happens(0.3)) send(stage, place, channel);
+  if (dice.happens(0.7)) monitor(stage, place, channel, true);
+  if (dice.happens(0.2)) link(stage, place, channel, true);
+  if (dice.happens(0.2)) call(stage, place, channel);
+  if (dice.happens(0.5)) send(stage, place, channel);
+  if (dice.happens(0.1)) kill(stage, place, channel);
+}
+
+function call(stage: Stage, { process }: Place, channel: Channel = pickChannel(stage, process)): void {
+  const { books, dice } = stage;
+  const { actor } = channel;
+  const early = channel.use();
+  const token = dice.below(1e9);
+  const wait = { process, what: `the call ${channel}` };
+  stage.unsettled.add(wait);
+  const answered = ([answer]: unknown[]): void => {
+    books.count("calls answered");
+    if (answer !== token) books.fail("intact", `${wait.what} got another call's answer`);
+  };
+  const failed = ({ reason, message }: CallError): void => {
+    books.count("calls failed");
+    if (process.leaving || early) return;
+    if (reason?.[0] === "transport_error") {
+      if (!books.faulted) books.fail("no loss without a fault", message);
+    } else if (actor?.alive && !actor.doubters.has(process))
+      books.fail("true reason", `${message}, but the port is alive`);
+  };
+  void process.node
+    .cal(channel.id, "call", token, dice.happens(0.3) ? dice.magnitude(0.001, 2) : 0)
+    .then(answered, failed)
+    .then(() => stage.unsettled.delete(wait));
+}
+
+/** The name goes to a new port, at once or a little after its holder has died. */
+function passName(stage: Stage, { process }: Place): void {
+  const { node, runtime } = process;
+  const take = (): void => {
+    if (!process.running || runtime.core.kernel.ports.has(`${process.noderef}#${SERVICE}`)) return;
+    const heir = stage.newActor(process);
+    node.reg(heir.id, SERVICE);
+  };
+  const holder = runtime.core.kernel.ports.get(`${process.noderef}#${SERVICE}`);
+  if (holder === undefined) {
+    take();
+    return;
+  }
+  node.mon(holder.id, () => (stage.dice.happens(0.5) ? take() : node.after(stage.dice.magnitude(0.001, 0.1), take)));
+  node.kil(holder.id);
+}
+
+/** Work that starts inside a handler, perhaps while its node is still reading the link. */
+function delegate(stage: Stage, { process }: Place): void {
+  const actor = pickActor(stage);
+  if (actor !== undefined) process.node.snd(actor.id, "work", 1 + stage.dice.below(3));
+}
+
+function raise(error: Error): never {
+  throw error;
+}
+
+export const PORT_WORK: readonly (readonly [number, Work])[] = [
+  [20, send],
+  [14, monitorAndSend],
+  [5, monitor],
+  [5, cancel],
+  [5, link],
+  [3, kill],
+  [5, die],
+  [9, spawn],
+  [9, call],
+  [3, passName],
+  [18, delegate],
+  [3, (stage, { process }) => stage.newActor(process)],
+];

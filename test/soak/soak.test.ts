@@ -1,0 +1,51 @@
+import { execFile } from "node:child_process";
+import { fileURLToPath } from "node:url";
+import { expect, test } from "vitest";
+
+const MAIN = fileURLToPath(new URL("../../dist/soak/main.js", import.meta.url));
+const SABOTAGE = ["--import", new URL("sabotage.js", import.meta.url).href];
+
+/** In a process of its own, as `npm run soak` is. */
+function soak(args, nodeFlags = []) {
+  return new Promise((resolve) => {
+    execFile(process.execPath, [...nodeFlags, MAIN, ...args], { maxBuffer: 2 ** 26 }, (error, stdout, stderr) => {
+      resolve({ code: error ? error.code : 0, stdout, stderr });
+    });
+  });
+}
+
+test("400 random clusters keep every invariant, and give each check work", { timeout: 240_000 }, async () => {
+  const { code, stdout } = await soak(["400"]);
+  expect(stdout).toMatch(/^400 seeds from 1 in .*: 0 failed$/m);
+  expect(code).toBe(0);
+  const counted = [
+    "arrivals after a loss",
+    "broken links checked",
+    "contested keys checked",
+    "crashes",
+    "monitors fired with transport_error",
+    "name conflicts checked",
+    "orphans checked",
+    "registry reports",
+    "shutdowns",
+    "tunnels at rest",
+    "waits for room",
+  ];
+  for (const what of counted) expect(stdout).toMatch(new RegExp(`\\d{2}  ${what}$`, "m"));
+});
+
+test("a failure prints its seed and a command that replays it exactly", async () => {
+  const { code, stdout } = await soak(["50", "--from", "7"], SABOTAGE);
+  const [, failure, seed] =
+    /^(seed (\d+) broke at most once: .*)\n.*: npm run soak -- --replay \2$/m.exec(stdout) ?? [];
+  expect([code, seed], stdout).toEqual([1, expect.any(String)]);
+  const [replay, again] = await Promise.all([1, 2].map(() => soak(["--replay", seed], SABOTAGE)));
+  expect(replay.code).toBe(1);
+  expect(replay.stdout).toContain(failure);
+  expect(replay.stdout).toContain("gets [ 'data'");
+  expect(again.stdout).toBe(replay.stdout);
+});
+
+test("a bad argument is refused with the usage", async () => {
+  expect(await soak(["many"])).toMatchObject({ code: 2, stderr: expect.stringMatching(/whole number.*\nusage: /) });
+});
