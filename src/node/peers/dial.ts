@@ -59,6 +59,8 @@ export class Dial {
   private readonly host: DialHost;
   private readonly goal: Goal;
   private causes: string[] = [];
+  /** Those of the round before, for a deadline that falls in the middle of a round. */
+  private earlierCauses: string[] = [];
   private ways: Way[] = [];
   private attempts = 0;
   private retrySeconds: number | undefined;
@@ -74,7 +76,8 @@ export class Dial {
     const { clock, settings } = this.host.core;
     this.deadline = clock.after(settings.connectTimeout, () => {
       const waiting = this.attempts > 0 ? "no answer" : "no link appeared";
-      this.goal.fail([...this.causes, `${waiting} in ${settings.connectTimeout} s (connectTimeout)`].join("; "));
+      const causes = this.causes.length > 0 ? this.causes : this.earlierCauses;
+      this.goal.fail([...causes, `${waiting} in ${settings.connectTimeout} s (connectTimeout)`].join("; "));
     });
     void this.findWays();
   }
@@ -91,6 +94,7 @@ export class Dial {
         const ways = carrier.ways(this.goal.noderef);
         if (ways === undefined) continue;
         this.ways = [...(await ways)];
+        this.earlierCauses = this.causes;
         this.causes = [];
         if (!this.reachNamedNode()) this.tryNextWay();
         return;
