@@ -12,7 +12,7 @@ const HIDDEN = "(hidden)";
 const PUBLIC_KEYS = [...STORED_OPTIONS, "version", "parent", "file"].filter(
   (key) => !SECRET_KEYS.includes(key) && !CERT_KEYS.includes(key),
 );
-const PUBLIC_NATS_KEY = /^(?:user|bucket|replicas|\w+File)$/;
+const PUBLIC_NATS_KEY = /^(?:user|bucket|replicas|idleTimeout|\w+File)$/;
 
 function mapValues(record: Section, map: (value: unknown, key: string) => unknown): Section {
   return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value, key)]));

@@ -19,6 +19,7 @@ export async function startConfigured(options: NodeOptions): Promise<Assembled> 
 /** A node in any world. */
 export async function startOn(settings: Settings, platform: Platform): Promise<Assembled> {
   if (isPrivate(settings)) return assemble(startPrivate(settings, platform));
+  if (settings.nats.length > 0) return (await import("../nats/start.js")).startOnNats(settings, platform, assemble);
   return startNetworked(settings, platform, (runtime, networking) =>
     assemble(runtime, (cluster) => new Mesh(runtime, networking, cluster)),
   );

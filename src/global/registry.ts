@@ -7,6 +7,7 @@ import { hide, hurryRebuild, newView, show, type View } from "./view.js";
 export const DB = "db:";
 export const GROUP = "group:";
 export const NAMES = "names";
+export const LEASES = "leases";
 export const PERL = "perl:";
 
 export interface Deletion {

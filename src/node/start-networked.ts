@@ -17,8 +17,7 @@ export async function startNetworked<Equipped>(
 ): Promise<Equipped> {
   const instance = newInstance(platform.random);
   const listeners = new Listeners();
-  const written = settings.noderef ?? "";
-  if (written.includes("@")) throw new Error(`"${written}" is a way to reach a node, not a name that one can take`);
+  const written = ownNoderef(settings);
   const name: NodeName = written.startsWith("slave/")
     ? { kind: "slave", noderef: written === "slave/" ? `slave/${instance}` : written, instance }
     : { kind: "public", noderef: await listeners.open(settings, platform), instance };
@@ -33,4 +32,10 @@ export async function startNetworked<Equipped>(
     listeners.close();
     throw error;
   }
+}
+
+/** The noderef that the settings ask for, as it was written. */
+export function ownNoderef({ noderef = "" }: Settings): string {
+  if (noderef.includes("@")) throw new Error(`"${noderef}" is a way to reach a node, not a name that one can take`);
+  return noderef;
 }

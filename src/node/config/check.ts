@@ -90,6 +90,7 @@ const NATS_CHECKS: Record<keyof NatsOptions, Check> = {
   keyFile: text,
   bucket: matching(/^[\w-]+$/, 'letters, digits, "-" and "_"'),
   replicas: integer(1, 5),
+  idleTimeout: seconds,
 };
 
 const CHECKS: Record<keyof NodeOptions, Check> = {

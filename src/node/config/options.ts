@@ -74,10 +74,12 @@ export interface NatsOptions {
   certFile?: string;
   /** The path of the client certificate's key. */
   keyFile?: string;
-  /** The key-value bucket that holds the registry. */
+  /** The key-value bucket that holds the registry. Each cluster needs its own. Default: `"aemp"`. */
   bucket?: string;
-  /** How many servers keep a copy of that bucket. */
+  /** How many servers keep a copy of that bucket. Default: 3 in a NATS cluster, else 1. */
   replicas?: number;
+  /** How long a link that nobody monitors may carry nothing before it is closed. Default: 30. */
+  idleTimeout?: number;
 }
 
 /** Options with the defaults applied. */

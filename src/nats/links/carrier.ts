@@ -1,0 +1,95 @@
+import type { Msg } from "@nats-io/transport-node";
+import { checkNoderef, formatEndpoint, isDialable } from "../../node/noderef.js";
+import { NoWayYet } from "../../node/peers/dial.js";
+import type { Platform } from "../../node/platform.js";
+import type { Accept, Carrier, Way } from "../../transport/carrier.js";
+import { asBuffer, type Broker } from "../broker.js";
+import { CLOSE, frame, HEADER_BYTES, NatsLane, OPEN, RESET } from "./lane.js";
+
+const RETRY_SECONDS = 0.25;
+const NO_RESPONDERS = 503;
+
+/** The names under which the node of `noderef` takes dials. An address is only a name here, but has its spellings. */
+export async function namesOf(noderef: string, { resolve }: Platform): Promise<string[]> {
+  checkNoderef(noderef);
+  const [id = ""] = noderef.split("@");
+  return isDialable(id) ? (await resolve(id)).map(formatEndpoint) : [id];
+}
+
+/** Byte streams to every node on the same NATS, over one connection. */
+export class NatsCarrier implements Carrier {
+  private readonly broker: Broker;
+  private readonly accept: Accept;
+  private readonly prefix: string;
+  /** By their own subjects. */
+  private readonly lanes = new Map<string, NatsLane>();
+  private lastNumber = 0;
+
+  constructor(broker: Broker, names: readonly string[], accept: Accept) {
+    const { subjects, core } = broker;
+    this.broker = broker;
+    this.accept = accept;
+    this.prefix = `${subjects.links}${core.instance}.`;
+    broker.subscribe(`${this.prefix}*`, (message) => this.hear(message));
+    for (const name of names) broker.subscribe(subjects.dial(name), (message) => this.hearDial(message));
+    broker.onReconnect.push(() => {
+      for (const lane of [...this.lanes.values()]) {
+        if (lane.peer !== undefined) lane.check();
+        else lane.channel.destroy(notConnected());
+      }
+    });
+  }
+
+  get size(): number {
+    return this.lanes.size;
+  }
+
+  async ways(noderef: string): Promise<Way[]> {
+    const names = await namesOf(noderef, this.broker.core.platform);
+    if (!this.broker.isConnected) throw notConnected();
+    return names.map((name) => ({
+      label: name,
+      open: () => {
+        const lane = this.newLane();
+        lane.dial(this.broker.subjects.dial(name));
+        return lane.channel;
+      },
+    }));
+  }
+
+  private newLane(): NatsLane {
+    const subject = this.prefix + ++this.lastNumber;
+    const lane = new NatsLane(this.broker, subject, () => this.lanes.delete(subject));
+    this.lanes.set(subject, lane);
+    return lane;
+  }
+
+  private hearDial(message: Msg): void {
+    const { data, reply = "" } = message;
+    // An empty request asks only whether the name is taken.
+    if (data.length === 0) {
+      if (this.broker.isRunning) message.respond();
+    } else if (data[0] === OPEN && reply.startsWith(this.broker.subjects.links)) {
+      const lane = this.newLane();
+      lane.accept(reply);
+      this.accept(lane.channel, "a node on NATS");
+    }
+  }
+
+  private hear(message: Msg): void {
+    const { subject, data, reply = "" } = message;
+    const lane = this.lanes.get(subject);
+    if (data.length < HEADER_BYTES) {
+      if (message.headers?.code !== NO_RESPONDERS) return;
+      // A node that has only just subscribed may not be known to this server yet.
+      if (lane?.peer === undefined) lane?.channel.destroy(new NoWayYet("no such node is on NATS", RETRY_SECONDS));
+      else lane.channel.hearClose(new Error("it is no longer connected to NATS"));
+    } else if (!reply.startsWith(this.broker.subjects.links)) return;
+    else if (lane !== undefined && (lane.peer ?? reply) === reply) lane.hear(asBuffer(data), reply);
+    else if (data[0] !== CLOSE && data[0] !== RESET) message.respond(frame(RESET, 0), { reply: subject });
+  }
+}
+
+function notConnected(): Error {
+  return new NoWayYet("this node has lost its connection to NATS", RETRY_SECONDS);
+}

@@ -1,0 +1,98 @@
+import { type Change, Owner, type Registry, type Setting } from "../../global/registry.js";
+import type { Presence } from "../../global/store.js";
+import type { Core } from "../../node/core.js";
+import { JournalReader, type JournalSink } from "./journal-reader.js";
+
+type Tell = Parameters<Presence["watch"]>[0];
+
+/** One run of another node, as its journal shows it. */
+export class Member implements JournalSink {
+  readonly instance: string;
+  readonly reader = new JournalReader(this);
+  /** From when its first snapshot is whole. */
+  owner: Owner | undefined = undefined;
+  /** Why its first part does not open, if it does not. */
+  fault: string | undefined = undefined;
+  private readonly members: Members;
+
+  constructor(members: Members, instance: string) {
+    this.members = members;
+    this.instance = instance;
+  }
+
+  snapshot(noderef: string, settings: Setting[]): void {
+    this.owner ??= new Owner(noderef, this.instance);
+    this.members.seat(this.owner, settings);
+  }
+
+  change(change: Change): void {
+    if (this.members.isSeated(this.owner)) this.members.registry.apply(this.owner, change);
+  }
+}
+
+/** The other nodes that have journals in the bucket. */
+export class Members implements Presence {
+  readonly registry: Registry;
+  readonly byInstance = new Map<string, Member>();
+  private readonly core: Core;
+  /** The latest run under each noderef. Only its entries count. */
+  private readonly seated = new Map<string, Owner>();
+  /** The nodes that are up, as the watchers have been told of them. */
+  private readonly told = new Set<string>();
+  private readonly watchers = new Set<{ tell: Tell }>();
+
+  constructor(core: Core, registry: Registry) {
+    this.core = core;
+    this.registry = registry;
+  }
+
+  up(): string[] {
+    return [...this.told];
+  }
+
+  watch(tell: Tell): () => void {
+    const watcher = { tell };
+    this.watchers.add(watcher);
+    return () => this.watchers.delete(watcher);
+  }
+
+  add(instance: string): Member {
+    const member = new Member(this, instance);
+    this.byInstance.set(instance, member);
+    return member;
+  }
+
+  remove(instance: string): void {
+    const owner = this.byInstance.get(instance)?.owner;
+    this.byInstance.delete(instance);
+    if (this.isSeated(owner)) this.unseat(owner, "it shut down, or stopped answering");
+  }
+
+  isSeated(owner: Owner | undefined): owner is Owner {
+    return owner !== undefined && this.seated.get(owner.noderef) === owner;
+  }
+
+  seat(owner: Owner, settings: Setting[]): void {
+    const { noderef } = owner;
+    if (noderef === this.core.noderef) return;
+    const before = this.seated.get(noderef);
+    if (before !== undefined && before !== owner) this.unseat(before, "it restarted");
+    this.seated.set(noderef, owner);
+    this.registry.replace(owner, settings);
+    if (before !== owner) this.announce(noderef, true);
+  }
+
+  private unseat(owner: Owner, cause: string): void {
+    this.seated.delete(owner.noderef);
+    this.registry.replace(owner, []);
+    this.announce(owner.noderef, false, "transport_error", `lost ${owner.noderef}: ${cause}`);
+  }
+
+  private announce(noderef: string, isUp: boolean, ...reason: string[]): void {
+    this.core.kernel.defer(() => {
+      if (isUp) this.told.add(noderef);
+      else this.told.delete(noderef);
+      for (const watcher of [...this.watchers]) if (this.watchers.has(watcher)) watcher.tell(noderef, isUp, ...reason);
+    });
+  }
+}

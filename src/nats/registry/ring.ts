@@ -1,0 +1,84 @@
+import { answerTo, asBuffer } from "../broker.js";
+import { beatSeconds } from "../client.js";
+import type { Bucket } from "./bucket.js";
+import { partKey } from "./journal.js";
+import type { Member, Members } from "./members.js";
+
+const NONCE_BYTES = 16;
+const NOTHING = Buffer.alloc(0);
+
+/**
+ * Finds dead nodes, and deletes their journals. The nodes form a ring, in the order of their instances, and each pings
+ * onwards only as far as the first that answers. So a node's idle traffic does not grow with the cluster.
+ */
+export class Ring {
+  private readonly bucket: Bucket;
+  private readonly members: Members;
+  /** How many beats in a row each suspect has missed. Beats, not seconds: a stall of this node then counts as one. */
+  private misses = new Map<Member, number>();
+
+  constructor(bucket: Bucket, members: Members) {
+    const { broker, seal } = bucket;
+    const { instance } = broker.core;
+    this.bucket = bucket;
+    this.members = members;
+    broker.subscribe(broker.subjects.ping(instance), (ping) => {
+      if (ping.data.length === NONCE_BYTES) ping.respond(seal.close(answerKey(instance, ping.data), NOTHING));
+    });
+  }
+
+  async run(): Promise<void> {
+    const { broker } = this.bucket;
+    const { settings } = broker.core;
+    const beat = beatSeconds(settings);
+    const fatalBeats = Math.round(settings.monitorTimeout / beat);
+    while (broker.isRunning) {
+      const paced = broker.sleep(beat);
+      const silent = broker.isConnected ? await this.findSilent(beat) : [];
+      // Silence says nothing unless this node can hear.
+      const counts = silent.length > 0 && broker.isRunning && (await broker.succeeds(broker.connection.flush(), beat));
+      this.misses = new Map(counts ? silent.map((member) => [member, (this.misses.get(member) ?? 0) + 1]) : []);
+      for (const [member, beats] of this.misses) if (beats > fatalBeats) void this.expel(member);
+      await paced;
+    }
+  }
+
+  private async findSilent(seconds: number): Promise<Member[]> {
+    const onward = this.onward();
+    const silent: Member[] = [];
+    // Twice as many each time, so that a long run of dead nodes is soon crossed.
+    for (let start = 0, isOver = false; start < onward.length && !isOver; start = start * 2 + 1) {
+      const batch = onward.slice(start, start * 2 + 1);
+      const answers = await Promise.all(batch.map((member) => this.answers(member, seconds)));
+      silent.push(...batch.filter((_, index) => !answers[index]));
+      // A node with another secret cannot be relied on to watch those after it.
+      isOver = batch.some((member, index) => answers[index] && member.fault === undefined);
+    }
+    return silent;
+  }
+
+  private onward(): Member[] {
+    const { byInstance } = this.members;
+    const own = this.bucket.broker.core.instance;
+    const ring = [own, ...byInstance.keys()].sort();
+    const place = ring.indexOf(own);
+    return [...ring.slice(place + 1), ...ring.slice(0, place)].map((instance) => byInstance.get(instance) as Member);
+  }
+
+  private async answers({ instance, fault }: Member, seconds: number): Promise<boolean> {
+    const { broker, seal } = this.bucket;
+    const nonce = broker.core.platform.random.bytes(NONCE_BYTES);
+    const answer = await answerTo(broker.connection, broker.subjects.ping(instance), nonce, seconds);
+    return answer !== undefined && (fault !== undefined || seal.open(answerKey(instance, nonce), answer) !== undefined);
+  }
+
+  private async expel({ instance }: Member): Promise<void> {
+    // If this fails, the next beat tries again.
+    await (await this.bucket.values()).delete(partKey(instance, 0)).catch(() => {});
+  }
+}
+
+/** An answer is sealed, so that nobody can keep a dead node's entries alive by answering for it. */
+function answerKey(instance: string, nonce: Uint8Array): string {
+  return `ping.${instance}.${asBuffer(nonce).toString("hex")}`;
+}

@@ -1,0 +1,127 @@
+import type { Cluster } from "../../global/cluster.js";
+import type { Change } from "../../global/registry.js";
+import type { KnownNode, Store } from "../../global/store.js";
+import type { LocalPort } from "../../kernel/port.js";
+import type { Core } from "../../node/core.js";
+import type { Peers } from "../../node/peers/peers.js";
+import type { Bucket } from "./bucket.js";
+import { type Follower, follow } from "./follow.js";
+import { JOURNALS, Journal } from "./journal.js";
+import { Lease } from "./lease.js";
+import { Members } from "./members.js";
+import { Ring } from "./ring.js";
+
+const PART_KEY = /^node\.(\w+)\.(\d{1,9})$/;
+
+/** The store of a node on NATS: every node writes its journal to one bucket, and reads those of all the others. */
+export class BucketStore implements Store, Follower {
+  readonly presence: Members;
+  private readonly bucket: Bucket;
+  private readonly core: Core;
+  private readonly peers: Peers;
+  private readonly cluster: Cluster;
+  private readonly journal: Journal;
+  private readonly leases = new Set<Lease>();
+  /** Until a reading has caught up, the members that it has yet to show. */
+  private unconfirmed: Set<string> | undefined = undefined;
+
+  constructor(bucket: Bucket, peers: Peers, cluster: Cluster) {
+    this.bucket = bucket;
+    this.core = bucket.broker.core;
+    this.peers = peers;
+    this.cluster = cluster;
+    this.presence = new Members(this.core, cluster.registry);
+    this.journal = new Journal(bucket, cluster.own);
+    void new Ring(bucket, this.presence).run();
+    void follow(bucket, JOURNALS, this);
+  }
+
+  publish(change: Change): void {
+    this.journal.add(change);
+  }
+
+  lease(name: string, port: LocalPort): Promise<number> {
+    return this.core.outsidePorts(() => {
+      const lease = new Lease(this.bucket, this.cluster, name, port);
+      this.leases.add(lease);
+      void lease.ended.then(() => this.leases.delete(lease));
+      return lease.granted;
+    });
+  }
+
+  obstacles(): string[] {
+    const { name, trouble } = this.bucket;
+    if (!this.journal.isSeen) return [trouble ?? `the NATS bucket "${name}" has not answered yet`];
+    const members = [...this.presence.byInstance.values()];
+    const [stranger] = members;
+    if (stranger !== undefined && members.every(({ fault }) => fault !== undefined)) {
+      return [`the NATS bucket "${name}" is in use by another cluster: ${stranger.fault}`];
+    }
+    const arriving = members.filter(({ owner, fault }) => owner === undefined && fault === undefined);
+    return arriving.length === 0 ? [] : [`the entries of ${arriving.length} nodes are still arriving`];
+  }
+
+  nodes(): KnownNode[] {
+    const { up } = this.peers;
+    const noderefs = new Set([...this.presence.up(), ...up.keys()]);
+    return Array.from(noderefs, (noderef) => ({
+      noderef,
+      kind: "slave",
+      state: up.has(noderef) ? "linked" : "indirect",
+    }));
+  }
+
+  sizes(): Record<string, number> {
+    const { presence, journal, leases } = this;
+    return { members: presence.byInstance.size, unsentChanges: journal.waitingChanges, leases: leases.size };
+  }
+
+  /** For when every port has died. */
+  async leave(): Promise<void> {
+    // The leases go first, since the standbys look again when the entries go.
+    await Promise.all(Array.from(this.leases, (lease) => lease.ended));
+    await this.journal.leave();
+  }
+
+  begin(): void {
+    this.unconfirmed = new Set(this.presence.byInstance.keys());
+    this.journal.beginReading();
+  }
+
+  value(key: string, sealed: Uint8Array, revision: number): void {
+    const [, instance, digits] = PART_KEY.exec(key) ?? [];
+    const index = Number(digits);
+    if (instance === undefined) return;
+    if (instance === this.core.instance) this.journal.saw(index, revision);
+    else if (sealed.length > 0) this.readPart(key, instance, index, sealed);
+    else if (index === 0) this.presence.remove(instance);
+  }
+
+  caughtUp(): void {
+    if (this.unconfirmed !== undefined) {
+      // Their deletions were forgotten while this node was cut off, or the bucket is a new one.
+      for (const instance of this.unconfirmed) this.presence.remove(instance);
+      this.unconfirmed = undefined;
+      this.journal.haveRead();
+    }
+    if (this.cluster.isSynced || this.obstacles().length > 0) return;
+    // In turn, so that upNodes is complete by then.
+    this.core.kernel.defer(() => this.cluster.markSynced());
+  }
+
+  private readPart(key: string, instance: string, index: number, sealed: Uint8Array): void {
+    const { seal, name } = this.bucket;
+    const known = this.presence.byInstance.get(instance);
+    const member = known ?? (index === 0 ? this.presence.add(instance) : undefined);
+    if (member === undefined) return;
+    if (index === 0) this.unconfirmed?.delete(instance);
+    const part = seal.open(key, sealed);
+    if (part !== undefined) {
+      if (index === 0) member.fault = undefined;
+      member.reader.read(index, part);
+    } else if (member.fault === undefined) {
+      if (known === undefined) member.fault = seal.whyClosed(sealed);
+      this.core.peerLog("warn", `ignored ${key} in the NATS bucket "${name}": ${seal.whyClosed(sealed)}`);
+    }
+  }
+}
