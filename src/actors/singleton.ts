@@ -1,8 +1,23 @@
 // A singleton is a supervisor on each candidate node, whose one child starts only once this node has the seat.
-// The seat is a claim of its own, because the instance's port does not exist until it is too late to lose a race.
+// The seat is a port of its own, because the instance's does not exist until it is too late to lose a race. It holds a
+// lease where the cluster can grant one, and otherwise a claim.
 
 import type { Guard } from "../api/index.js";
-import { after, calWith, claim, grpGet, kil, mon, port, SELF, snd, synced, upNodes, whereis } from "../api/index.js";
+import {
+  after,
+  calWith,
+  claim,
+  grpGet,
+  kil,
+  lease,
+  mon,
+  port,
+  SELF,
+  snd,
+  synced,
+  upNodes,
+  whereis,
+} from "../api/index.js";
 import { aFunction, aName, aPort, checkSettings, seconds } from "./check.js";
 import { isLocal, nodeFor, PLACEMENT, type Placement } from "./home.js";
 import { subtreeHas } from "./supervisor/directory.js";
@@ -16,12 +31,20 @@ const SPREAD_SECONDS = 0.05;
 const LOOK_SECONDS = 1;
 
 /** What the `start` of a singleton is given. */
-export interface SingletonContext extends StartContext {}
+export interface SingletonContext extends StartContext {
+  /** On NATS, a number that is larger for each instance than for any before it. Elsewhere `undefined`. */
+  readonly fencingToken: number | undefined;
+}
 
 /** The settings of `singleton`. */
 export interface SingletonOptions extends RestartOptions, Placement {
   /** How long an async `start` may take. Default 30. */
   startSeconds?: number | undefined;
+}
+
+interface Seat {
+  seat: string;
+  fencingToken?: number;
 }
 
 type Start = (context: SingletonContext) => string | PromiseLike<string>;
@@ -45,7 +68,7 @@ export function singleton(name: string, start: Start, options: SingletonOptions 
   };
   const candidate = startSupervisor(
     { ...settings, name: `singleton ${name}`, children: [child] },
-    { excuses: ([kind]) => kind === "name_conflict", startsAtOnce: true },
+    { excuses: ([kind]) => kind === "name_conflict" || kind === "lease_lost", startsAtOnce: true },
   );
   node.rcv(candidate, "seated", (reply: string) => snd(reply, whereis(seatOf(name)) ?? null));
   node.grpReg(seatOf(name), candidate);
@@ -59,7 +82,7 @@ function seatOf(name: string): string {
 
 async function runWhenSeated(name: string, start: Start, startSeconds: number, context: StartContext): Promise<string> {
   const { signal } = context;
-  const seat = await takeSeat(name, signal);
+  const { seat, fencingToken }: Seat = (await leaseSeat(name, signal)) ?? { seat: await claimSeat(name, signal) };
   let instance: string | undefined;
   const leave = async (): Promise<void> => {
     // If the instance is a supervisor, its children stop before a successor can start.
@@ -74,7 +97,7 @@ async function runWhenSeated(name: string, start: Start, startSeconds: number, c
 
   const deadline = after(startSeconds, () => kil(keeper, "start_timeout", startSeconds));
   signal.addEventListener("abort", () => deadline.cancel());
-  const made = await start(context);
+  const made = await start({ ...context, fencingToken });
   deadline.cancel();
   aPort(`what the start of the singleton ${JSON.stringify(name)} returns`, made);
   instance = made;
@@ -82,12 +105,29 @@ async function runWhenSeated(name: string, start: Start, startSeconds: number, c
     kil(made, "shutdown");
     throw new Error(`a singleton's start must return a local port, not ${made}; call singleton on that node instead`);
   }
+  // An orderly stop could outlast the lease.
+  if (fencingToken !== undefined) mon(seat, made);
   if (!signal.aborted && !claim(name, made) && whereis(name) !== undefined) kil(made, "name_conflict", name);
   return made;
 }
 
+/** Waits until a new port holds the lease. Resolves with `undefined` if this cluster grants none. */
+async function leaseSeat(name: string, signal: AbortSignal): Promise<Seat | undefined> {
+  signal.throwIfAborted();
+  const seat = port();
+  const withdraw = (): void => kil(seat);
+  signal.addEventListener("abort", withdraw);
+  const fencingToken = await lease(name, seat).catch((error: unknown) => {
+    throw signal.reason ?? error;
+  });
+  signal.removeEventListener("abort", withdraw);
+  if (fencingToken !== undefined) return { seat, fencingToken };
+  withdraw();
+  return undefined;
+}
+
 /** Waits until this node holds the seat and no candidate in reach disputes it. Resolves with the seat's port. */
-async function takeSeat(name: string, signal: AbortSignal): Promise<string> {
+async function claimSeat(name: string, signal: AbortSignal): Promise<string> {
   // A node that cannot reach its seeds is on one side of a partition, and in the end acts as such.
   await synced().catch(() => {});
   for (;;) {

@@ -85,5 +85,7 @@ export const grpSnd: Node["grpSnd"] = forward("grpSnd");
 export const grpPick: Node["grpPick"] = forward("grpPick", currentNodeToAsk);
 /** Gives a local port a cluster-wide name until it dies. `false` means that the name is known to be taken. */
 export const claim: Node["claim"] = forward("claim");
+/** On NATS, waits until a local port holds the one lease on a name, and resolves with a fencing token. */
+export const lease: Node["lease"] = forward("lease");
 /** The port that holds a claimed name. */
 export const whereis: Node["whereis"] = forward("whereis", currentNodeToAsk);

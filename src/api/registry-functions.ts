@@ -95,6 +95,13 @@ export function registryFunctions({ core, router }: Runtime, cluster: Cluster): 
       if (port?.id === core.noderef) throw new Error("the node port cannot claim a name; make a port for it");
       return port !== undefined && cluster.claim(name, port);
     },
+    async lease(name, id) {
+      checked("a name", name);
+      const port = localPort("lease", id);
+      if (port === undefined) throw new Error(`${id} died before it got the lease`);
+      if (port.id === core.noderef) throw new Error("the node port cannot hold a lease; make a port for it");
+      return cluster.store?.lease?.(name, port);
+    },
     whereis: (name) => registry.winner(NAMES, checked("a name", name))?.value as string | undefined,
   };
 }

@@ -1,6 +1,6 @@
 import type { LocalPort } from "../kernel/port.js";
 import type { Core } from "../node/core.js";
-import { DB, type Entry, GROUP, NAMES, Owner, Registry } from "./registry.js";
+import { DB, type Entry, GROUP, LEASES, NAMES, Owner, Registry } from "./registry.js";
 import { SteadyMap } from "./steady-map.js";
 import type { KnownNode, Store } from "./store.js";
 
@@ -44,10 +44,13 @@ export class Cluster {
 
   claim(name: string, port: LocalPort): boolean {
     const holder = this.registry.winner(NAMES, name);
-    if (holder !== undefined) return holder.value === port.id;
+    if (holder?.value === port.id) return true;
+    // Under a lease the rank is its token, which beats every plain claim and that of every earlier holder.
+    const token = this.registry.entryOf(this.own, LEASES, name)?.value as number | undefined;
+    if (holder !== undefined && (token === undefined || holder.owner === this.own || holder.rank > token)) return false;
     // The older claim has the higher rank.
     const rank = -Math.floor(this.core.clock.epoch() * 1000) - (this.isSynced ? 0 : UNINFORMED_PENALTY);
-    this.put(NAMES, name, rank, port.id, port);
+    this.put(NAMES, name, token ?? rank, port.id, port);
     return true;
   }
 

@@ -40,6 +40,11 @@ export interface RegistryFunctions {
   grpPick<M extends Protocol = NoProtocol>(group: string, key?: string | number): Port<Stated<M>> | undefined;
   /** Gives a local port a cluster-wide name until it dies. `false` means that the name is known to be taken. */
   claim(name: string, port: string): boolean;
+  /**
+   * On NATS, waits until a local port holds the one lease on `name`, and resolves with a fencing token. The port is
+   * killed with `["lease_lost", name]` before the lease can pass on. Elsewhere it resolves at once, with `undefined`.
+   */
+  lease(name: string, port: string): Promise<number | undefined>;
   /** The port that holds a claimed name. */
   whereis<M extends Protocol = NoProtocol>(name: string): Port<Stated<M>> | undefined;
 }
