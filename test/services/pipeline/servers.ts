@@ -8,7 +8,7 @@ import { vi } from "vitest";
 import { freePort } from "../../pipeline/support.js";
 
 /** A program that can be killed, with all that it started, and started again. */
-function restartable(program, args, env, readyPattern) {
+export function restartable(program, args, env, readyPattern) {
   let child;
   const killGroup = () => child?.exitCode === null && !child.signalCode && process.kill(-child.pid, "SIGKILL");
   process.on("exit", killGroup);
