@@ -8,6 +8,9 @@ export const ASK = "ask";
 // biome-ignore lint/suspicious/noExplicitAny: an untyped port's answers need no casts
 export type Unchecked = any;
 
+/** `NoInfer` would stay wrapped around the protocol, which then cannot be taken apart. */
+export type Stated<M> = [M][M extends unknown ? 0 : never];
+
 type Question<M> = M extends readonly [typeof ASK, infer Tag, ...infer Args, Port<[infer Answer]>]
   ? { tag: Tag; args: Args; answer: Answer }
   : never;
@@ -33,7 +36,7 @@ const firstOf = (reply: Unchecked[]): Unchecked => reply[0];
 export function ask<M extends Protocol = Unchecked, Tag extends AskTag<M> = AskTag<M>>(
   actor: Port<M>,
   tag: Tag,
-  ...args: NoInfer<AskArgs<M, Tag>>
+  ...args: AskArgs<Stated<M>, Stated<Tag>>
 ): Promise<Answer<M, Tag>>;
 export function ask(actor: string, ...question: unknown[]): Promise<unknown> {
   return cal(actor, ASK, ...question).then(firstOf);
@@ -44,7 +47,7 @@ export function askWith<M extends Protocol = Unchecked, Tag extends AskTag<M> = 
   options: AskOptions,
   actor: Port<M>,
   tag: Tag,
-  ...args: NoInfer<AskArgs<M, Tag>>
+  ...args: AskArgs<Stated<M>, Stated<Tag>>
 ): Promise<Answer<M, Tag>>;
 export function askWith(options: AskOptions, actor: string, ...question: unknown[]): Promise<unknown> {
   anObject("the first argument of askWith", options);

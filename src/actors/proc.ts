@@ -1,6 +1,5 @@
 import { after, drained, type Guard, kil, monGuard, type Port, type Protocol, psub } from "../api/index.js";
-import type { Stated } from "../api/types/protocol.js";
-import type { Unchecked } from "./ask.js";
+import type { Stated, Unchecked } from "./ask.js";
 import { seconds as aDuration, aFunction, checkSettings, must } from "./check.js";
 import { enter, nodeFor, portFor } from "./home.js";
 import { MAILBOX_OPTIONS, Mailbox, type MailboxOptions, MESSAGES_PER_TURN } from "./mailbox.js";
@@ -11,10 +10,11 @@ type Tagged<M, Tag> = unknown[] extends M ? Unchecked[] : Extract<M, readonly [T
 
 /** Takes the oldest message that has the tag or passes the test, whole. With `seconds`, gives `undefined` after those. */
 export interface Receive<M extends Protocol = Unchecked> {
-  <Tag extends TagOf<M>>(tag: Tag): Promise<Tagged<M, Tag>>;
-  <Tag extends TagOf<M>>(tag: Tag, seconds: number | undefined): Promise<Tagged<M, Tag> | undefined>;
   (test?: (message: Whole<M>) => unknown): Promise<Whole<M>>;
   (test: ((message: Whole<M>) => unknown) | undefined, seconds: number | undefined): Promise<Whole<M> | undefined>;
+  // These come last because the compiler explains only the last overload, and a wrong tag is the usual mistake.
+  <Tag extends TagOf<M>>(tag: Tag): Promise<Tagged<M, Tag>>;
+  <Tag extends TagOf<M>>(tag: Tag, seconds: number | undefined): Promise<Tagged<M, Tag> | undefined>;
 }
 
 /** What the function of a `proc` is given. */

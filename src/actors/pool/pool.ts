@@ -1,7 +1,6 @@
 import { CallError, calWith, kil, mon, monGuard, NODE, type Port, type Protocol, snd } from "../../api/index.js";
-import type { Stated } from "../../api/types/protocol.js";
 import { reportUnhandled } from "../actor.js";
-import { ASK, type Unchecked } from "../ask.js";
+import { ASK, type Stated, type Unchecked } from "../ask.js";
 import { anArray, checkSettings, limit, must, wholeNumber } from "../check.js";
 import { enter, logError, nodeFor, portFor } from "../home.js";
 import { MAILBOX_OPTIONS, Mailbox, type MailboxOptions } from "../mailbox.js";
