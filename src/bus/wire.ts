@@ -30,10 +30,14 @@ function isAscii(text: string): boolean {
   return text.length < 128 ? !NOT_ASCII.test(text) : Buffer.byteLength(text) === text.length;
 }
 
-/** JSON text as a line of ASCII. Perl decodes no UTF-8 from the wire, but reads escapes as the right characters. */
+/** JSON text in ASCII. Perl decodes no UTF-8 from the wire, but reads escapes as the right characters. */
+export function toAscii(json: string): string {
+  if (isAscii(json)) return json;
+  return json.replace(EVERY_NOT_ASCII, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
 export function toLine(json: string): string {
-  if (isAscii(json)) return `${json}\n`;
-  return `${json.replace(EVERY_NOT_ASCII, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)}\n`;
+  return `${toAscii(json)}\n`;
 }
 
 export function requestLine(type: string, payload: unknown): string {
@@ -63,24 +67,25 @@ export function textAt(payload: JsonObject, key: string, json: string): string |
   return scalarText(JSON.parse(quoted).payload[key]);
 }
 
-/** Why a Perl client would die on this valid JSON text, if it would. */
-export function perlObjection(json: string): string | undefined {
+/** Why a Perl client would die on this valid JSON text, inside `outerDepth` objects, if it would. */
+export function perlObjection(json: string, outerDepth: number = 0): string | undefined {
   if (json.includes("\\u") && SURROGATE_ESCAPE.test(json)) {
     for (const match of json.matchAll(ESCAPES)) {
       if (match[1]) return "it has half of a surrogate pair (was a string cut in the middle of a character?)";
     }
   }
-  if (json.length > 2 * MAX_DEPTH && isTooDeep(json)) return `it is nested more than ${MAX_DEPTH} deep`;
+  const depthLeft = MAX_DEPTH - outerDepth;
+  if (json.length > 2 * depthLeft && isDeeperThan(depthLeft, json)) return `it is nested more than ${MAX_DEPTH} deep`;
   return undefined;
 }
 
-function isTooDeep(json: string): boolean {
+function isDeeperThan(limit: number, json: string): boolean {
   let depth = 0;
   for (let index = 0; index < json.length; index++) {
     const code = json.charCodeAt(index);
     if (code === QUOTE) index = endOfString(json, index);
     else if (code === CLOSE_ARRAY || code === CLOSE_OBJECT) depth--;
-    else if ((code === OPEN_ARRAY || code === OPEN_OBJECT) && ++depth > MAX_DEPTH) return true;
+    else if ((code === OPEN_ARRAY || code === OPEN_OBJECT) && ++depth > limit) return true;
   }
   return false;
 }

@@ -1,4 +1,5 @@
 import { messageOf } from "../../kernel/logger.js";
+import { MessageWriter } from "../envelope.js";
 import { checkKeys, checkSeconds, wrongValue } from "../options.js";
 import { FIELDS, requestLine } from "../wire.js";
 import type { Request } from "./connection.js";
@@ -27,6 +28,7 @@ export class BusClient<Payload = unknown> implements AsyncIterable<BusMessage<Pa
   readonly #settings: ClientSettings;
   readonly #inbox: Inbox;
   readonly #link: Link;
+  readonly #writer = new MessageWriter();
   #blocking: boolean | undefined;
   #timeout: number | undefined;
   #closed: Promise<void> | undefined;
@@ -118,7 +120,7 @@ export class BusClient<Payload = unknown> implements AsyncIterable<BusMessage<Pa
   /** Resolves when the server has taken the message. Sends that are not awaited go out in order, in batches. */
   send(message: OutgoingMessage<Payload>): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.#submit({ line: messageLine(message, this.#settings), repeatable: false, resolve, reject });
+      this.#submit({ line: messageLine(message, this.#settings, this.#writer), repeatable: false, resolve, reject });
     });
   }
 

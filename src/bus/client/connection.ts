@@ -1,5 +1,6 @@
 import { connect, isIP, type Socket } from "node:net";
 import { messageOf, printable } from "../../kernel/logger.js";
+import { LineParser } from "../envelope.js";
 import { LineReader } from "../lines.js";
 import { decodeText, isObject, type JsonObject, KEEP_ALIVE_MS, scalarText } from "../wire.js";
 import { type BusMessage, toMessage } from "./message.js";
@@ -44,6 +45,7 @@ export class Connection {
   readonly #events: ConnectionEvents;
   readonly #name: string;
   readonly #reader = new LineReader();
+  readonly #parser = new LineParser();
   readonly #unanswered = new Queue<Request>();
   readonly #unsent = new Queue<Request>();
   readonly #watchdog: NodeJS.Timeout;
@@ -118,7 +120,7 @@ export class Connection {
     const json = decodeText(line);
     let data: unknown;
     try {
-      data = JSON.parse(json);
+      data = this.#parser.parse(json);
     } catch {
       data = undefined;
     }

@@ -1,6 +1,7 @@
 import { messageOf } from "../../kernel/logger.js";
+import type { MessageWriter } from "../envelope.js";
 import { checkKeys, wrongValue } from "../options.js";
-import { type JsonObject, perlObjection, textAt, toLine } from "../wire.js";
+import { type JsonObject, textAt } from "../wire.js";
 
 /** A group, sender or type. `123` and `"123"` are the same name. */
 export type BusName = string | number;
@@ -32,15 +33,13 @@ export function optionalName(what: string, name: unknown): BusName | null {
   return name === undefined || name === null ? null : checkName(what, name);
 }
 
-export function messageLine(message: OutgoingMessage, from: Pick<OutgoingMessage, "sender" | "group">): string {
+export function messageLine(
+  message: OutgoingMessage,
+  from: Pick<OutgoingMessage, "sender" | "group">,
+  writer: MessageWriter,
+): string {
   checkKeys(message, KEYS, "send");
   const { sender = from.sender, group = from.group, type, payload = null } = message;
-  const body = {
-    sender: optionalName("sender", sender),
-    group: optionalName("group", group),
-    type: optionalName("type", type),
-    payload,
-  };
   // JSON.stringify would turn these into nothing, or into {}.
   const isLost =
     typeof payload === "object"
@@ -49,14 +48,11 @@ export function messageLine(message: OutgoingMessage, from: Pick<OutgoingMessage
   if (isLost) throw wrongValue("payload", "a JSON value", payload);
   let json: string;
   try {
-    json = JSON.stringify(body);
+    json = JSON.stringify(payload) ?? "null";
   } catch (cause) {
     throw new TypeError(`the payload cannot be sent as JSON: ${messageOf(cause)}`, { cause });
   }
-  const line = toLine(`{"type":"message","payload":${json}}`);
-  const objection = perlObjection(line);
-  if (objection) throw new TypeError(`the message cannot be sent: ${objection}`);
-  return line;
+  return writer.line(optionalName("sender", sender), optionalName("group", group), optionalName("type", type), json);
 }
 
 export function toMessage(body: JsonObject, json: string): BusMessage {

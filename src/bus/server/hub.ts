@@ -1,3 +1,4 @@
+import { LineParser } from "../envelope.js";
 import { type JsonObject, requestLine } from "../wire.js";
 import { Routes } from "./routes.js";
 import type { Session } from "./session.js";
@@ -17,6 +18,8 @@ interface SharedLine {
 export class Hub {
   readonly settings: ServerSettings;
   readonly routes = new Routes();
+  /** One for all sessions, since it keeps a piece of the last read alive. */
+  readonly parser = new LineParser();
   readonly sessions = new Set<Session>();
   /** Takes each batch of message lines to the other servers of a cluster. */
   forward: ((lines: string) => void) | undefined;
@@ -39,7 +42,7 @@ export class Hub {
   receive(lines: string): void {
     for (let start = 0, end = lines.indexOf("\n") + 1; end > 0; start = end, end = lines.indexOf("\n", end) + 1) {
       const line = lines.slice(start, end);
-      this.routes.deliver(JSON.parse(line).payload, line);
+      this.routes.deliver((this.parser.parse(line) as { payload: JsonObject }).payload, line);
     }
     this.flush();
   }

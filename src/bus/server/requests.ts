@@ -16,7 +16,7 @@ export function refusal(cause: string): string {
 export function answer(session: Session, line: string): string | Promise<string> {
   let request: unknown;
   try {
-    request = JSON.parse(line);
+    request = session.hub.parser.parse(line);
   } catch (error) {
     return refuse(session, `the line is not JSON: ${messageOf(error)}`);
   }
