@@ -37,7 +37,9 @@ export function makePlan(declarations: readonly Declaration[], errorsName: strin
     if (byName.has(declaration.name)) throw new UsageError(`two parts of the chain are named "${declaration.name}"`);
     byName.set(declaration.name, declaration);
   }
-  const targetNames = declarations.filter(({ kind }) => kind !== "input").map(({ name }) => name);
+  const targetNames = declarations
+    .filter(({ kind, name }) => kind !== "input" && name !== errorsName)
+    .map(({ name }) => name);
   const parts = new Map<string, Part>();
 
   function partOf(name: string, path: readonly string[]): Part {

@@ -10,7 +10,7 @@ describe("declaring", () => {
     });
   const null_ = (output_to) => ({ class: "Null", output_to });
   test.each([
-    [(p) => p.input("in", null_("otu")), /input in: unknown output_to "otu"; did you mean "out"\? Valid: out/],
+    [(p) => p.input("in", null_("otu")), /input in: unknown output_to "otu"; did you mean "out"\? Valid: out$/],
     [(p) => p.input("in", { class: "stdin", output_to: "out" }), /did you mean "STDIN"\? Valid: STDIN, FileTail/],
     [(p) => p.input("in", { class: "FileTail", file: "x", output_to: "out" }), /unknown option "file".*filename/],
     [(p) => p.input("in", { class: "FileTail", output_to: "out" }), /filename is required/],
