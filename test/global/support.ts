@@ -1,3 +1,4 @@
+import { simulate } from "aemp/testing";
 import { onTestFinished } from "vitest";
 import { expectOtherNodes } from "#src/api/default-node.js";
 import { startConfigured } from "#src/api/start.js";
@@ -52,4 +53,33 @@ export function partition(one, other) {
   const lifts = [block(one, other.NODE()), block(other, one.NODE())];
   one.runtime.peers.linked(other.NODE())?.fail("partitioned", true);
   return () => lifts.forEach((lift) => void lift());
+}
+
+export function groupOfSize(node, group, size) {
+  return new Promise((resolve) => {
+    const watch = node.grpMon(group, (members) => {
+      if (members.length !== size) return;
+      watch.cancel();
+      resolve(members);
+    });
+  });
+}
+
+/** The nodes that `node` knows of in one state. */
+export const nodesThatAre = (state, { cluster }) =>
+  cluster
+    .nodes()
+    .filter((known) => known.state === state)
+    .map(({ noderef }) => noderef);
+
+/** A simulated cluster that has had time to form. Every node has the first as its only seed. */
+export async function simulated(publics, slaves = 0, seed = 1) {
+  const sim = simulate({ seed });
+  const nodes = [];
+  for (let at = 1; at <= publics + slaves; at++) {
+    const noderef = at <= publics ? `10.0.0.${at}:4040` : `slave/${at}`;
+    nodes.push(await sim.node({ noderef, seeds: ["10.0.0.1:4040"] }));
+  }
+  await sim.run(2);
+  return { sim, nodes };
 }
