@@ -1,4 +1,5 @@
-import { observe } from "../../src/observer/index.js";
+import { ClusterWatch } from "../../src/observer/cluster-watch.js";
+import { servePage } from "../../src/observer/observe.js";
 import { defineCommand, JSON_FLAG, UsageError } from "../frame/command.js";
 import { print, printJson } from "../frame/output.js";
 import { CLIENT_FLAGS, hint, interrupted, withClient } from "./client.js";
@@ -13,8 +14,8 @@ export default defineCommand({
     const { port = "0" } = flags;
     if (!/^\d{1,5}$/.test(port) || Number(port) > 65535)
       throw new UsageError(`--port needs a number from 0 to 65535, not "${port}"`);
-    await withClient(flags, undefined, async ({ node }) => {
-      const { url } = await observe({ node, port: Number(port) });
+    await withClient(flags, undefined, async (client) => {
+      const { url } = await servePage(new ClusterWatch(client, true), Number(port));
       const stopped = interrupted();
       if (flags.json) printJson({ url });
       else print(url);

@@ -41,7 +41,7 @@ export default defineCommand({
     const isLive = process.stdout.isTTY && process.env.TERM !== "dumb" && !flags.once && !flags.json;
     await withClient(flags, undefined, async (client) => {
       await client.join();
-      const watch = new ClusterWatch(client);
+      const watch = new ClusterWatch(client, true);
       if (isLive) return showLive(watch);
       // The first round finds the slaves, and the second has the first figures from them.
       await watch.poll();
@@ -84,7 +84,7 @@ async function showLive(watch: ClusterWatch): Promise<void> {
   });
   process.once("exit", leave);
   stdout.write(ENTER_SCREEN);
-  watch.start();
+  watch.start(false);
   const timer = setInterval(draw, REDRAW_MS);
   await Promise.race([quit, interrupted()]);
   clearInterval(timer);

@@ -1,10 +1,15 @@
 import type { Guard, Node } from "../api/index.js";
 import type { Assembled } from "../api/process-state.js";
+import type { KnownNode } from "../global/store.js";
+import type { Death } from "../node/inspect/types.js";
 import { obstacles } from "./directory.js";
 import type { ClusterView, LinkView } from "./page/data.js";
 import { WatchedNode } from "./watched-node.js";
 
 const POLL_SECONDS = 1;
+const POLLS_BETWEEN_DEATHS = 3;
+/** An unnamed slave that goes sooner was a command, such as `aemp cal`, and is not missed. */
+const VISIT_SECONDS = 30;
 /** How long a node that has gone stays in view. */
 const MOURNING_SECONDS = 60;
 const MOST_NODES = 2000;
@@ -18,20 +23,23 @@ export class ClusterWatch {
   private readonly lastKnownAt = new Map<string, number>();
   private readonly guards: Guard[] = [];
   private timer: Guard | undefined;
-  /** A slave is taken to be there only to watch, and so is no part of the picture. */
+  /** This node, if it is there only to watch and so is no part of the picture. */
   private readonly watcher: string | undefined;
 
-  constructor(parts: Assembled) {
+  constructor(parts: Assembled, isBystander: boolean) {
     const { node } = parts;
     this.parts = parts;
     this.node = node;
-    this.watcher = node.NODE().startsWith("slave/") ? node.NODE() : undefined;
+    this.watcher = isBystander ? node.NODE() : undefined;
   }
 
-  start(): void {
+  /** With `keepsDeaths`, deaths are fetched as they happen, so that a node's last ones are known after it has gone. */
+  start(keepsDeaths: boolean): void {
+    let ticks = 0;
     const tick = (): void => {
       this.timer = this.node.after(POLL_SECONDS, tick);
       void this.poll();
+      if (keepsDeaths && ++ticks % POLLS_BETWEEN_DEATHS === 0) void this.deaths();
     };
     this.guards.push(
       this.node.monNodes((noderef, isUp, _kind, cause) => {
@@ -62,10 +70,22 @@ export class ClusterWatch {
       this.lastKnownAt.delete(noderef);
     }
     await Promise.all(
-      Array.from(known, ([noderef, isPerl]) =>
-        isPerl ? this.nodes.get(noderef)?.markAsPerl() : this.nodes.get(noderef)?.poll(),
-      ),
+      Array.from(known.values(), ({ noderef, kind, state }) => {
+        const watched = this.nodes.get(noderef);
+        if (state === "lost") return watched?.lose("it cannot be reached", false);
+        return kind === "perl" ? watched?.markAsPerl() : watched?.poll();
+      }),
     );
+  }
+
+  deaths(): Promise<PromiseSettledResult<Death[]>[]> {
+    return Promise.allSettled(Array.from(this.nodes.values(), (watched) => watched.deaths()));
+  }
+
+  /** Why no node is in reach, or "". */
+  get trouble(): string {
+    if ([...this.nodes.values()].some(({ state }) => state !== "down")) return "";
+    return obstacles(this.parts) || "No node answers.";
   }
 
   /** With the history of the node `historyOf`. */
@@ -84,31 +104,30 @@ export class ClusterWatch {
         links.set(low * shown.length + high, [low, high, Math.round(linkRates.get(noderef) ?? 0)]);
       }
     }
-    const isInTouch = shown.some(({ state }) => state !== "down");
     return {
       time: Date.now() / 1000,
       nodes: shown.map((watched) => watched.view()),
       links: [...links.values()],
-      trouble: isInTouch ? "" : (!this.parts.cluster.isSynced && obstacles(this.parts)) || "No node is in reach.",
+      trouble: this.trouble,
       history: this.nodes.get(historyOf)?.history ?? [],
     };
   }
 
-  /** The live nodes, each with whether it is a Perl node. Some slaves show only in the links that others report. */
-  private discover(): Map<string, boolean> {
-    const known = new Map<string, boolean>();
+  /** Some slaves and Perl nodes show only in the links that other nodes report. */
+  private discover(): Map<string, KnownNode> {
+    const known = new Map(this.parts.cluster.nodes().map((node) => [node.noderef, node]));
     for (const { state, report } of this.nodes.values()) {
-      if (state === "up") for (const { noderef } of report?.links ?? []) known.set(noderef, false);
-    }
-    for (const { noderef, kind, state } of this.parts.cluster.nodes()) {
-      if (state !== "lost" || known.has(noderef)) known.set(noderef, kind === "perl");
+      for (const { noderef, hasExtensions } of state === "up" ? (report?.links ?? []) : []) {
+        if (!hasExtensions) known.set(noderef, { noderef, kind: "perl", state: "indirect" });
+        else if (noderef.startsWith("slave/")) known.set(noderef, { noderef, kind: "slave", state: "indirect" });
+      }
     }
     if (this.watcher !== undefined) known.delete(this.watcher);
     return known;
   }
 }
 
-/** Commands such as `aemp cal` come and go all the time, under names that will not return. */
 function isVisitor({ noderef, report }: WatchedNode): boolean {
-  return noderef.startsWith("slave/") && (report === undefined || noderef === `slave/${report.instance}`);
+  if (report === undefined) return noderef.startsWith("slave/");
+  return noderef === `slave/${report.instance}` && report.uptimeSeconds < VISIT_SECONDS;
 }

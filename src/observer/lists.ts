@@ -1,6 +1,7 @@
 // The page's searchable lists. Each is cut to one page here or on the node, never in the browser.
 import { describeDie } from "../kernel/reason.js";
 import type { Death } from "../node/inspect/types.js";
+import { nodeOf } from "../node/noderef.js";
 import { inspectNode } from "./ask.js";
 import type { ClusterWatch } from "./cluster-watch.js";
 import { type DeathRow, type ListName, PAGE_ROWS, type Page, type Rows } from "./page/data.js";
@@ -32,7 +33,9 @@ export const LISTS: Lists = {
     return trees.isPartial ? { ...page, caveat: "there are more supervisors than can be shown" } : page;
   },
 
-  async groups({ node, parts }, { search, offset }) {
+  async groups(watch, { search, offset }) {
+    const { node, parts } = watch;
+    if (watch.trouble !== "") throw new Error("The groups are not known while the cluster is out of reach.");
     const matching = (name: string): string[] =>
       node.grpGet(name).filter((id) => name.includes(search) || id.includes(search));
     const names = parts.cluster.groups().filter((name) => name.includes(search) || matching(name).length > 0);
@@ -48,15 +51,12 @@ export const LISTS: Lists = {
   },
 
   async deaths(watch, { search, offset }) {
-    const answers = await Promise.allSettled(Array.from(watch.nodes.values(), (watched) => watched.deaths()));
+    const answers = await watch.deaths();
     const rows = answers
       .flatMap((answer) => (answer.status === "fulfilled" ? answer.value : []))
       .map(deathRow)
       .filter(({ port, kind, detail }) => [port, kind, detail].some((text) => text.includes(search)));
-    const page = pageOf(
-      rows.sort((a, b) => b.time - a.time),
-      offset,
-    );
+    const page = pageOf(folded(rows), offset);
     return answers.some(({ status }) => status === "rejected") ? { ...page, caveat: "some did not answer" } : page;
   },
 };
@@ -76,12 +76,21 @@ function pageOf<Row>(rows: Row[], offset: number): Page<Row> {
 function deathRow({ port, time, reason }: Death): DeathRow {
   const text = (part: unknown): string => (typeof part === "string" ? part : JSON.stringify(part));
   const [kind, ...rest] = reason;
-  if (kind === "die") return { port, time, kind, summary: text(rest[0] ?? ""), detail: describeDie(reason) };
-  return {
-    port,
-    time,
-    kind: text(kind).slice(0, 40),
-    summary: rest.map(text).join(" "),
-    detail: JSON.stringify(reason, null, 2),
-  };
+  const [summary, detail] =
+    kind === "die"
+      ? [text(rest[0] ?? ""), describeDie(reason)]
+      : [rest.map(text).join(" "), JSON.stringify(reason, null, 2)];
+  return { port, time, count: 1, kind: text(kind).slice(0, 40), summary, detail };
+}
+
+/** Newest first, with one row for each reason on each node. A crash that repeats or spreads would else fill the page. */
+function folded(rows: DeathRow[]): DeathRow[] {
+  const newest = new Map<string, DeathRow>();
+  for (const row of rows.sort((a, b) => b.time - a.time)) {
+    const key = `${nodeOf(row.port)}#${row.detail}`;
+    const first = newest.get(key);
+    if (first === undefined) newest.set(key, row);
+    else first.count++;
+  }
+  return [...newest.values()];
 }

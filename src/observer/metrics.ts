@@ -28,7 +28,11 @@ const METRICS: [name: string, help: string, read: (report: Report) => number][] 
   ["aemp_messages_delivered_total", "Messages that have reached a handler.", (report) => report.messagesDelivered],
   ["aemp_queue_length", "Messages and other work in the run queue.", (report) => report.queueLength],
   ["aemp_deaths_total", "Ports that have ended.", (report) => report.deaths],
-  ["aemp_abnormal_deaths_total", "Ports that have ended with a reason.", (report) => report.abnormalDeaths],
+  [
+    "aemp_abnormal_deaths_total",
+    "Ports that have ended with a reason other than shutdown.",
+    (report) => report.abnormalDeaths,
+  ],
   ["aemp_links", "Links that are up.", (report) => report.links.length],
   ["aemp_links_lost_total", "Links that have gone down.", (report) => report.linksLost],
   ["aemp_packets_sent_total", "Packets sent to other nodes.", (report) => report.packetsSent],

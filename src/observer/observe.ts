@@ -35,11 +35,14 @@ const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16" fill="
 /** Serves a live, read-only web page of the cluster on 127.0.0.1. Its `url` holds the token that the page requires. */
 export async function observe(options: ObserveOptions = {}): Promise<WebServer> {
   checkSettings("observe", options, {}, { ...ON_NODE, port: TCP_PORT });
+  return servePage(new ClusterWatch(await partsOf(nodeFor(options)), false), options.port ?? 0);
+}
+
+export async function servePage(watch: ClusterWatch, port: number): Promise<WebServer> {
   const files = await pageFiles();
   const token = Buffer.from(randomBytes(24).toString("base64url"));
-  const watch = new ClusterWatch(await partsOf(nodeFor(options)));
   // The token is a folder, so every relative address in the page carries it, and no cookie is needed.
-  const place = { host: "127.0.0.1", port: options.port ?? 0, path: `/${token}/`, onClose: () => watch.stop() };
+  const place = { host: "127.0.0.1", port, path: `/${token}/`, onClose: () => watch.stop() };
   const server = await serve(watch.node, place, async ({ pathname, searchParams }, { headers }) => {
     if (!LOOPBACK_HOST.test(headers.host ?? ""))
       return { status: 403, body: "Open this page as 127.0.0.1 or localhost." };
@@ -50,7 +53,7 @@ export async function observe(options: ObserveOptions = {}): Promise<WebServer> 
     if (path === undefined) return { status: 308, location: `${token}/`, body: "" };
     return files.get(path) ?? (await answerPage(watch, path, searchParams));
   });
-  watch.start();
+  watch.start(true);
   return server;
 }
 

@@ -16,7 +16,7 @@ export const STYLE = `
 body { display: flex; flex-direction: column; height: 100vh; min-height: 560px; background: var(--page); color: var(--text);
   font: 14px/1.45 system-ui, -apple-system, "Segoe UI", Roboto, sans-serif; font-variant-numeric: tabular-nums; }
 code, pre { font: 12.5px/1.55 var(--mono); }
-code, td, .name, .why, h2 { unicode-bidi: isolate; }
+code, pre, td, .name, .why, h2 { unicode-bidi: isolate; font-variant-ligatures: none; }
 button, input { font: inherit; color: inherit; background: var(--card); border: 1px solid var(--edge); border-radius: 6px; padding: 4px 10px; }
 button { cursor: pointer; font-size: 13px; }
 button:hover { background: var(--soft); }
@@ -60,7 +60,9 @@ h1 span { color: var(--dim); font-weight: 400; }
 .map path { fill: none; stroke-linecap: round; }
 .links { stroke: var(--mesh); }
 .links.chosen { stroke: var(--dim); }
+.dense .links { opacity: .4; }
 .busy { stroke: var(--accent); opacity: .35; }
+.dense .busy:not(.chosen) { opacity: .7; }
 .busy.chosen { opacity: .95; }
 .place { cursor: pointer; }
 .place circle { fill: var(--tone); stroke: var(--tone); stroke-width: 2; }
@@ -91,9 +93,12 @@ figcaption :first-child:not(i) { margin-right: auto; }
 .chart p, .chart footer { display: flex; justify-content: space-between; align-items: baseline; gap: 6px; white-space: nowrap; color: var(--dim); font-size: 11.5px; }
 .chart p { flex-direction: column; gap: 0; height: 48px; }
 .chart b { color: var(--text); font-size: 21px; font-weight: 600; letter-spacing: -.02em; }
-.chart svg { display: block; width: 100%; height: 64px; margin: 6px 0 4px; }
+.chart svg { display: block; width: 100%; height: 64px; margin: 6px 0 4px; cursor: crosshair; }
 .chart path { fill: none; vector-effect: non-scaling-stroke; stroke-linejoin: round; }
 .chart .grid { stroke: var(--edge); stroke-dasharray: 2 3; }
+.chart svg * { pointer-events: none; }
+.charts:focus-visible { outline-offset: 3px; border-radius: 10px; }
+.chart .cursor { stroke: var(--text); }
 .chart .area { fill: var(--accent); opacity: .13; }
 .chart path.line { stroke: var(--accent); stroke-width: 1.75; }
 .chart path.second { stroke: var(--second); stroke-width: 1.25; }
@@ -117,7 +122,7 @@ td:has(> .dot), td > .dim { white-space: nowrap; }
 th:last-child, td:last-child { text-align: right; }
 .tree { white-space: pre; overflow: hidden; text-overflow: ellipsis; }
 .tree .tag { margin-left: 8px; }
-.branch { color: var(--mesh); font-family: var(--mono); }
+.guide { display: inline-block; width: 16px; height: 40px; margin: -20px 0 -20px 4px; vertical-align: middle; border-left: 1px solid var(--mesh); }
 .death { border-bottom: 1px solid var(--soft); font-size: 13px; }
 .death summary { display: flex; align-items: baseline; gap: 4px 12px; padding: 7px 16px; cursor: pointer; list-style: none; }
 .death summary::before { content: "›"; color: var(--dim); }

@@ -59,6 +59,7 @@ test("the last hundred abnormal deaths are kept, in a form that json can carry",
   });
   node.snd(thrower);
   await death(node, thrower);
+  node.kil(node.port(), "shutdown");
   const deaths = await inspect(asker, node, "deaths");
   expect(deaths.length).toBe(100);
   expect(deaths[0]).toMatchObject({

@@ -35,7 +35,7 @@ export class Counters {
     core.kernel.tap({
       death: (port, reason) => {
         this.deaths++;
-        if (reason.length > 0) this.keep(port, reason);
+        if (isAbnormal(reason)) this.keep(port, reason);
         if (portDeath.hasSubscribers) portDeath.publish({ node, port: port.id, reason });
       },
     });
@@ -94,6 +94,11 @@ export class Counters {
   }
 }
 
+/** A supervisor stops children with `["shutdown"]`. Counted, they would bury the crash that was the cause. */
+function isAbnormal(reason: Reason): boolean {
+  return reason.length > 1 || (reason.length === 1 && reason[0] !== "shutdown");
+}
+
 /** The IDs that `reg` has given to each port. */
 export function wellKnownIds(kernel: Kernel): ReadonlyMap<LocalPort, readonly string[]> {
   // biome-ignore lint/complexity/useLiteralKeys: the brackets let this one reader see a private table
@@ -110,5 +115,16 @@ function describeLink({ noderef, terms, inbound, backlogBytes }: Session, link: 
   const { packetsSent, bytesSent, bytesReceived } = link;
   const { encryption = "none", sendFraming: framing = "json" } = terms ?? {};
   const { packetsReceived } = inbound;
-  return { noderef, encryption, framing, packetsSent, packetsReceived, bytesSent, bytesReceived, backlogBytes };
+  const hasExtensions = terms?.extensions !== undefined;
+  return {
+    noderef,
+    encryption,
+    framing,
+    hasExtensions,
+    packetsSent,
+    packetsReceived,
+    bytesSent,
+    bytesReceived,
+    backlogBytes,
+  };
 }

@@ -8,6 +8,8 @@ export interface LinkStats {
   encryption: "psk" | "certificate" | "none";
   /** The framing that this node sends. */
   framing: "msgpack" | "json";
+  /** False for a node that speaks only the base protocol, as Perl's do. */
+  hasExtensions: boolean;
   packetsSent: number;
   packetsReceived: number;
   bytesSent: number;
@@ -28,7 +30,7 @@ export interface Stats {
   queueLength: number;
   /** Ports that have ended, the reply ports of calls among them. */
   deaths: number;
-  /** Those that ended with a reason. */
+  /** Those that ended with a reason other than `["shutdown"]`. */
   abnormalDeaths: number;
   /** Messages, monitors, spawns and so on, over all links. */
   packetsSent: number;

@@ -14,7 +14,10 @@ export function appView(state: State, choose: Choose): Child {
   return [
     headerView(state, choose),
     lost !== "" &&
-      banner(lost, "These are the last figures. The page keeps trying, but a new observer has a new address."),
+      banner(
+        lost,
+        `${hasNodes ? "These are the last figures. " : ""}The page keeps trying, but a new observer has a new address.`,
+      ),
     lost === "" && hasNodes && cluster.trouble !== "" && banner("No link to the cluster.", cluster.trouble),
     hasNodes ? clusterView(state, cluster, choose) : lost === "" && cluster !== undefined && emptyView(cluster),
   ];
@@ -86,7 +89,7 @@ function clusterView(state: State, cluster: ClusterView, choose: Choose): View {
         "div.detail",
         {},
         nodeHeading(node),
-        chartsView(history, cluster.time, node.state === "up"),
+        chartsView(history, cluster.time, node.state === "up", state.moment, choose),
         listsView(state, cluster.time, choose),
       ),
   );

@@ -11,6 +11,7 @@ export interface DomNode {
 
 export interface DomElement extends DomNode {
   readonly tagName: string;
+  readonly clientWidth: number;
   /** Only an input has one. */
   value: string;
   setAttribute(name: string, value: string): void;
@@ -20,6 +21,8 @@ export interface DomElement extends DomNode {
 
 export interface DomEvent {
   readonly target: DomElement;
+  /** Only for the pointer. */
+  readonly offsetX: number;
   /** These are only for keys. */
   readonly key: string;
   readonly ctrlKey: boolean;

@@ -1,6 +1,8 @@
+import type { DomEvent } from "./browser.js";
 import { HISTORY_SECONDS, type Sample } from "./data.js";
 import { bytes, compact, delay, duration, whole } from "./format.js";
 import { h, type View } from "./render.js";
+import { type Choose, stepped } from "./state.js";
 
 const WIDTH = 240;
 const HEIGHT = 64;
@@ -13,7 +15,7 @@ interface Chart {
   /** The first is filled. */
   series: (keyof Sample)[];
   format(value: number): string;
-  aside(last: Sample, peak: number): string;
+  aside(sample: Sample, peak: number): string;
   /** The least that the top of the chart stands for, so that noise does not look like an event. */
   leastTop: number;
 }
@@ -49,27 +51,62 @@ const CHARTS: Chart[] = [
   },
 ];
 
-export function chartsView(history: readonly Sample[], now: number, isUp: boolean): View {
-  // The span grows with what there is to show.
-  const spanSeconds = Math.max(FIRST_SPAN_SECONDS, Math.min(HISTORY_SECONDS, now - (history[0]?.time ?? now)));
+/** What the four charts share. */
+interface Plot {
+  history: readonly Sample[];
+  xOf(sample: Sample): number;
+  /** The sample whose figures are written out. */
+  read: Sample | undefined;
+  isPointed: boolean;
+  caption: string;
+  onmousemove(event: DomEvent): void;
+}
+
+/** The pointer and the arrow keys choose a moment to read, in all the charts at once. */
+export function chartsView(
+  history: readonly Sample[],
+  now: number,
+  isUp: boolean,
+  moment: number | undefined,
+  choose: Choose,
+): View {
   const end = isUp ? (history.at(-1)?.time ?? now) : now;
-  const xOf = ({ time }: Sample): number => WIDTH * (1 - (end - time) / spanSeconds);
+  // The span grows with what there is to show.
+  const spanSeconds = Math.max(FIRST_SPAN_SECONDS, Math.min(HISTORY_SECONDS, end - (history[0]?.time ?? end)));
+  const nearest = (time: number): Sample | undefined =>
+    history.toSorted((a, b) => Math.abs(a.time - time) - Math.abs(b.time - time))[0];
+  const pointed = moment === undefined ? undefined : nearest(moment);
+  const plot: Plot = {
+    history,
+    xOf: ({ time }) => WIDTH * (1 - (end - time) / spanSeconds),
+    read: pointed ?? (isUp ? history.at(-1) : undefined),
+    isPointed: pointed !== undefined,
+    caption: pointed ? new Date(pointed.time * 1000).toLocaleTimeString() : `last ${duration(spanSeconds)}`,
+    onmousemove: ({ offsetX, target }) => choose({ moment: end - spanSeconds * (1 - offsetX / target.clientWidth) }),
+  };
+  const release = (): void => choose({ moment: undefined });
+  const onkeydown = (event: DomEvent): void => {
+    const next = stepped(history, pointed ?? history.at(-1), event.key);
+    if (next === undefined && event.key !== "Escape") return;
+    event.preventDefault();
+    choose({ moment: next?.time });
+  };
   return h(
     "div.charts",
-    {},
-    CHARTS.map((chart) => chartView(chart, history, xOf, spanSeconds, isUp)),
+    {
+      role: "group",
+      "aria-label": "Charts; the arrow keys go back in time",
+      tabindex: 0,
+      onkeydown,
+      onblur: release,
+      onmouseleave: release,
+    },
+    CHARTS.map((chart) => chartView(chart, plot)),
   );
 }
 
-function chartView(
-  chart: Chart,
-  history: readonly Sample[],
-  xOf: (sample: Sample) => number,
-  spanSeconds: number,
-  isUp: boolean,
-): View {
+function chartView(chart: Chart, { history, xOf, read, isPointed, caption, onmousemove }: Plot): View {
   const { title, series, format } = chart;
-  const last = isUp ? history.at(-1) : undefined;
   const peak = Math.max(0, ...history.flatMap((sample) => series.map((key) => sample[key])));
   const top = roundUp(Math.max(chart.leastTop, peak * 1.1), format === bytes);
   const stretches = unbroken(history);
@@ -92,16 +129,17 @@ function chartView(
     h(
       "p",
       {},
-      h("b", {}, last ? format(last[series[0] as keyof Sample]) : "–"),
-      last && h("span", {}, series.length > 1 && h("i.line.second"), chart.aside(last, peak)),
+      h("b", {}, read ? format(read[series[0] as keyof Sample]) : "–"),
+      read && h("span", {}, series.length > 1 && h("i.line.second"), chart.aside(read, peak)),
     ),
     h(
       "svg",
-      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", "aria-hidden": true },
+      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", "aria-hidden": true, onmousemove },
       h("path.grid", { d: `M0 0.5H${WIDTH}M0 ${HEIGHT / 2}H${WIDTH}` }),
       lines,
+      isPointed && read && h("path.cursor", { d: `M${xOf(read).toFixed(1)} 0V${HEIGHT}` }),
     ),
-    h("footer", {}, h("span", {}, `last ${duration(spanSeconds)}`), h("span", {}, `0 to ${format(top)}`)),
+    h("footer", {}, h("span", {}, caption), h("span", {}, `0 to ${format(top)}`)),
   );
 }
 
@@ -117,5 +155,5 @@ function unbroken(history: readonly Sample[]): Sample[][] {
 function roundUp(value: number, isBinary: boolean): number {
   if (isBinary) return 2 ** Math.ceil(Math.log2(value));
   const power = 10 ** Math.floor(Math.log10(value));
-  return ([1, 2, 5].find((step) => step * power >= value) ?? 10) * power;
+  return ([1, 1.5, 2, 3, 4, 6, 8].find((step) => step * power >= value) ?? 10) * power;
 }

@@ -83,9 +83,11 @@ export interface TreeRow {
   strategy: string | null;
 }
 
+/** The deaths of one node's ports for one reason. `port` and `time` are the latest's. */
 export interface DeathRow {
   port: string;
   time: number;
+  count: number;
   kind: string;
   summary: string;
   /** The stack, or else the whole reason. */

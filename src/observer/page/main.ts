@@ -93,9 +93,10 @@ const choose: Choose = (change, focus) => {
   if (changes("list") || changes("node")) state.page = undefined;
   if (changes("node")) reloadCluster(0);
   if (changes("list") || changes("node") || changes("search")) state.offset = 0;
-  if (!("theme" in change)) reloadList(changes("search") ? TYPING_MS : 0);
+  if ((["node", "list", "search", "offset"] as const).some((key) => key in change))
+    reloadList(changes("search") ? TYPING_MS : 0);
   Object.assign(state, change);
-  browser.history.replaceState(null, "", hashFor(state));
+  if (hashFor(state) !== browser.location.hash) browser.history.replaceState(null, "", hashFor(state));
   render();
   if (focus !== undefined) document.querySelector(focus)?.focus();
 };

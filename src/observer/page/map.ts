@@ -26,17 +26,18 @@ export function mapView({ nodes, links }: ClusterView, chosen: string, choose: C
     .filter(([, , rate]) => rate >= BUSY_RATE)
     .sort((a, b) => b[2] - a[2])
     .slice(0, MOST_BUSY_LINKS);
+  const isDense = links.length > 200;
   const radius = Math.max(2, Math.min(10, 260 / nodes.length));
   const summary = `${counted(nodes.length, "node")}, ${counted(links.length, "link")}`;
   return h(
     "figure.map",
-    {},
+    { class: isDense && "dense" },
     h(
       "svg",
       { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": summary },
       // A full mesh has too many links to make each an element.
-      h("path.links", { d: curves(links), "stroke-width": links.length > 200 ? 0.25 : 1 }),
-      h("path.links.chosen", { d: curves(links.filter(isChosen)), "stroke-width": links.length > 200 ? 0.6 : 1 }),
+      h("path.links", { d: curves(links), "stroke-width": isDense ? 0.2 : 1 }),
+      h("path.links.chosen", { d: curves(links.filter(isChosen)), "stroke-width": isDense ? 0.6 : 1 }),
       busy.map((link) =>
         h("path.busy", {
           class: isChosen(link) && "chosen",
@@ -58,8 +59,8 @@ export function mapView({ nodes, links }: ClusterView, chosen: string, choose: C
 }
 
 function place(index: number, count: number, isLabelled: boolean): Point {
-  // Half a step from the top, so that two nodes lie side by side and four make a square.
-  const angle = (2 * Math.PI * (index - (count % 2 === 0 ? 0.5 : 0))) / count;
+  // Turned so that no node is level with the middle, where its label would lie across the links. A pair has only one.
+  const angle = (2 * Math.PI * (index - (count % 4 === 0 || count === 2 ? 0.5 : 0))) / count;
   const [across, down] = count === 1 ? [0, 0] : isLabelled ? [132, 108] : [134, 134];
   const round = (value: number): number => Math.round(value * 10) / 10;
   return { x: round(WIDTH / 2 + across * Math.sin(angle)), y: round(HEIGHT / 2 - down * Math.cos(angle)) };
@@ -84,7 +85,7 @@ function dotView(
     "g.place",
     { key: noderef, class: isChosen && "chosen", onclick: () => choose({ node: noderef }) },
     h("title", {}, `${noderef}: ${STATE_WORDS[state]}`),
-    h("circle.halo", { cx: x, cy: y, r: r * 1.3 + 2 }),
+    h("circle.halo", { cx: x, cy: y, r: isChosen || isLabelled ? r * 1.3 + 2 : r }),
     h(`circle.${state}`, { class: noderef.startsWith("slave/") && "slave", cx: x, cy: y, r: r * 0.9 }),
     isLabelled && h("text", { x, y: y < HEIGHT / 2 - 1 ? y - r - 11 : y + r + 19 }, label),
   );

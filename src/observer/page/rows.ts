@@ -84,14 +84,14 @@ function portRow({ id, names, tags, hasDefaultHandler, state, monitors }: PortRo
 }
 
 function treeRow({ path, depth, name, port, status: word, restarts, strategy }: TreeRow): View {
-  const branch = depth > 0 && h("span.branch", { "aria-label": `level ${depth + 1}` }, `${"   ".repeat(depth - 1)}└ `);
+  const guides = Array.from({ length: depth }, () => h("i.guide"));
   return h(
     "tr",
     { key: path },
     h(
       "td.tree",
-      { class: strategy !== null && "strong" },
-      branch,
+      { class: strategy !== null && "strong", title: `${name}, at level ${depth + 1}` },
+      guides,
       name,
       strategy !== null && h("span.tag", {}, strategy),
     ),
@@ -117,15 +117,16 @@ function groupRow({ name, size, members }: GroupRow): View {
   );
 }
 
-function deathRow({ port, time, kind, summary, detail }: DeathRow, now: number): View {
+function deathRow({ port, time, count, kind, summary, detail }: DeathRow, now: number): View {
   return h(
     "details.death",
-    { key: `${port} ${time}` },
+    { key: port.slice(0, port.indexOf("#") + 1) + detail },
     h(
       "summary",
       {},
-      h("span.badge", { class: kind === "shutdown" ? "connecting" : kind === "die" ? "down" : "silent" }, kind),
+      h("span.badge", { class: kind === "die" ? "down" : "silent" }, kind),
       h("span.why", {}, summary),
+      count > 1 && h("span.tag", {}, `${count} ports`),
       portId(port),
       h("time.dim", { title: new Date(time * 1000).toLocaleString() }, `${duration(now - time)} ago`),
     ),

@@ -2,7 +2,7 @@ import type { ClusterView, ListName, Page, Rows } from "./data.js";
 
 export const LISTS: readonly ListName[] = ["ports", "supervisors", "groups", "deaths"];
 
-/** What the user has chosen. It is kept in the address, so that a reload loses nothing. */
+/** What the user has chosen. Most of it is kept in the address, to outlast a reload. */
 export interface Choice {
   node: string;
   list: ListName;
@@ -10,6 +10,8 @@ export interface Choice {
   offset: number;
   /** "" follows the system. */
   theme: string;
+  /** The time that is pointed at in the charts. */
+  moment?: number | undefined;
 }
 
 export interface State extends Choice {
