@@ -18,7 +18,7 @@ export async function replaceFile(path: string, produce: () => Promise<string | 
     throw new Error(`cannot write ${path}: ${causeOf(cause)}`, { cause });
   };
   const target = await followLinks(path).catch(failed);
-  await fs.mkdir(dirname(target), { recursive: true, mode: 0o700 }).catch(failed);
+  await makeFolder(dirname(target)).catch(failed);
   const giveUpAt = performance.now() + GIVE_UP_AFTER_MS;
   while (performance.now() < giveUpAt) {
     const draft = await tryLock(`${target}.lock`).catch(failed);
@@ -46,6 +46,15 @@ async function followLinks(path: string): Promise<string> {
     const link = await fs.readlink(path).catch(ignore);
     return link === undefined ? path : followLinks(resolve(await fs.realpath(dirname(path)), link));
   }
+}
+
+/** Node's own recursive `mkdir` reports a read-only file system as a missing file. */
+async function makeFolder(folder: string): Promise<void> {
+  if (await fs.stat(folder).catch(ignore)) return;
+  if (dirname(folder) !== folder) await makeFolder(dirname(folder));
+  await fs.mkdir(folder, { mode: 0o700 }).catch((error: unknown) => {
+    if (codeOf(error) !== "EEXIST") throw error;
+  });
 }
 
 /** The path of the draft, or `undefined` if another process holds the lock. */
