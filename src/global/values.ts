@@ -18,6 +18,7 @@ class ValueCheck extends JsonSnapshot {
         .toError()
         .message.replace("cannot send this message: ", "")
         .replace(/it is larger than maxMessageBytes \(\d+\)/, TOO_LARGE)
+        .replace(/(?<=deeper than )\d+/, (levels) => `${Number(levels) - WRAPPING_DEPTH}`)
         .replace("(at message", "(at value");
       throw refused(cause);
     }

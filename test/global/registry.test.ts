@@ -110,6 +110,7 @@ test.each([
   ["NaN", Number.NaN, /NaN/],
   ["a lone surrogate", "\ud800", /surrogate/],
   ["a cycle", cyclic, /cyclic|deep/],
+  ["deep nesting", JSON.parse(`${"[".repeat(255)}${"]".repeat(255)}`), /deeper than 254 levels/],
   ["over 1 MiB", "é".repeat(600_000), /larger than 1048576 bytes/],
 ])("%s is refused at the call, and the old value stays", async (_, value, cause) => {
   const node = await startPrivateNode();
@@ -134,7 +135,7 @@ test("misuse is named", async () => {
 
 test("whatever is accepted reaches a peer with json framing and tiny limits", async () => {
   const node = await member();
-  const values = { long: '"😀€\n'.repeat(20_000), deep: JSON.parse(`${"[".repeat(250)}${"]".repeat(250)}`) };
+  const values = { long: '"😀€\n'.repeat(20_000), deep: JSON.parse(`${"[".repeat(254)}${"]".repeat(254)}`) };
   node.dbSet("f", "long", values.long);
   const small = await joined(node, { framing: ["json"], maxMessageBytes: 1024, maxBacklogBytes: 16_384 });
   node.dbSet("f", "deep", values.deep);
