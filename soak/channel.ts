@@ -85,6 +85,9 @@ export class Channel {
       books.fail("monitor after messages", `${what} arrived after the news that its sender, ${sent.author.id}, died`);
     }
     books.count(number > this.lastArrived + 1 ? "arrivals after a loss" : "arrivals");
+    if (receiver.member !== this.from.member && !receiver.member.plan.isPublic && !this.from.member.plan.isPublic) {
+      books.count("arrivals from slave to slave");
+    }
     sent.arrived = true;
     this.lastArrived = Math.max(number, this.lastArrived);
   }

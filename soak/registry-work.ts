@@ -36,7 +36,11 @@ function set(stage: Stage, place: Place): void {
 }
 
 function register(stage: Stage, place: Place): void {
-  write(stage, place, stage.dice.pick([GROUP, GROUP, ...FAMILIES]), ownActor(stage, place));
+  write(stage, place, stage.dice.pick(FAMILIES), ownActor(stage, place));
+}
+
+export function join(stage: Stage, place: Place): void {
+  write(stage, place, GROUP, ownActor(stage, place));
 }
 
 /** A guard removes only its own write, and `dbDel` whichever the node has. */
@@ -113,7 +117,8 @@ export function clearRegistry({ ledger }: Stage): void {
 
 export const REGISTRY_WORK: readonly (readonly [number, Work])[] = [
   [8, set],
-  [6, register],
+  [3, register],
+  [3, join],
   [4, remove],
   [6, claim],
   [3, watch],

@@ -3,7 +3,7 @@ import { Violation } from "./books.js";
 import { Dice } from "./dice.js";
 import { shutDown, stall, strike } from "./faults.js";
 import { Member } from "./member.js";
-import { clearRegistry, REGISTRY_WORK } from "./registry-work.js";
+import { clearRegistry, join, REGISTRY_WORK } from "./registry-work.js";
 import { checkAtRest, checkNothingWatched } from "./rest.js";
 import { type Place, Stage } from "./stage.js";
 import { nameIsHeld, pickChannel } from "./targets.js";
@@ -150,12 +150,15 @@ async function comeToRest(stage: Stage): Promise<void> {
   checkAtRest(stage);
 }
 
-/** One node sends and shuts down at once, which must lose nothing. Then the rest go, and must leave nothing behind. */
+/**
+ * One node sends and shuts down at once, which must lose nothing. The rest must do without it, even if it was their
+ * seed or relay. Then they go too, and must leave nothing behind.
+ */
 async function leave(stage: Stage): Promise<void> {
   const { sim, dice, books } = stage;
   const process = dice.pick(stage.present);
   const harsh = books.faulted;
-  for (const each of stage.present) stage.newActor(each);
+  for (const each of stage.present) join(stage, { process: each, self: stage.newActor(each) });
   const channels = [0, 1, 2].map(() => pickChannel(stage, process)).filter(({ actor }) => actor?.alive);
   const firsts = channels.map(({ next }) => next);
   // Small limits and differing framings can cost a link even now.
@@ -165,6 +168,10 @@ async function leave(stage: Stage): Promise<void> {
   for (const [index, channel] of channels.entries()) {
     const missing = channel.actor?.home === process ? undefined : channel.firstMissing(firsts[index] as number);
     if (missing !== undefined) books.fail("no loss without a fault", `the shutdown lost message ${missing} ${channel}`);
+  }
+  if (stage.present.some(({ member }) => member.plan.isPublic)) {
+    stage.ledger.checkAgreement(stage.present);
+    await checkAllInTouch(stage);
   }
   await sim.settle(Promise.all(stage.present.map((other) => shutDown(stage, other, 5))));
   await sim.run(LOG_SECONDS);

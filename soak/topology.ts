@@ -17,6 +17,8 @@ const CALL_TIMEOUT = 900;
 
 /** Public nodes whose seeds join them all, and slaves. With `harsh`, some have short time-outs and small limits. */
 export function planCluster(sim: Cluster, dice: Dice, harsh: boolean): Plan[] {
+  // Only now and then, since TLS makes a seed several times slower.
+  const encrypted = dice.happens(0.04);
   const publics: Plan[] = [];
   const seedAmong = (plans: Plan[]): string => {
     const { options, spellings } = dice.pick(plans);
@@ -34,7 +36,7 @@ export function planCluster(sim: Cluster, dice: Dice, harsh: boolean): Plan[] {
     if (dice.happens(0.15)) seeds.push("everyone");
     publics.push({
       isPublic: true,
-      options: { ...tuning(dice, harsh), noderef: endpoints.join(","), seeds },
+      options: { ...tuning(dice, harsh, encrypted), noderef: endpoints.join(","), seeds },
       spellings: [`host${host}:4040`, ...(endpoints.length > 1 ? endpoints : [])],
       relays: index > 0 && dice.happens(0.3) ? [seedAmong(publics)] : [],
     });
@@ -42,15 +44,16 @@ export function planCluster(sim: Cluster, dice: Dice, harsh: boolean): Plan[] {
   sim.dns("everyone", ...publics.map((_, index) => `10.0.0.${index + 1}`));
   const slaves = Array.from({ length: dice.pick(count === 1 ? [1, 2, 3] : [0, 1, 2, 2, 2]) }, (_, index): Plan => {
     const noderef = dice.happens(0.7) ? `slave/s${index + 1}` : "slave/";
-    const options = { ...tuning(dice, harsh), noderef, seeds: [seedAmong(publics)] };
+    const options = { ...tuning(dice, harsh, encrypted), noderef, seeds: [seedAmong(publics)] };
     return { isPublic: false, options, spellings: [], relays: [seedAmong(publics)] };
   });
   return [...publics, ...slaves];
 }
 
-function tuning(dice: Dice, harsh: boolean): NodeOptions {
+function tuning(dice: Dice, harsh: boolean, encrypted: boolean): NodeOptions {
   const options: NodeOptions = {
     callTimeout: CALL_TIMEOUT,
+    tls: encrypted && dice.happens(0.9) ? "prefer" : "off",
     modulePaths: [import.meta.dirname],
     framing: dice.pick([undefined, undefined, ["json"], ["json", "msgpack"]] as const),
   };

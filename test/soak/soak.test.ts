@@ -20,6 +20,7 @@ test("400 random clusters keep every invariant, and give each check work", { tim
   expect(code).toBe(0);
   const counted = [
     "arrivals after a loss",
+    "arrivals from slave to slave",
     "broken links checked",
     "contested keys checked",
     "crashes",
