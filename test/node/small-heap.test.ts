@@ -1,7 +1,7 @@
 // A node with a 256 MB heap gets input past each limit, and must go on serving its peer throughout.
 import { expect, test } from "vitest";
-import { basePeer, greet, rawConnection } from "../support/base-peer.ts";
-import { expectFlowing, lossesOf, startDrivenNode } from "../support/driven-node.ts";
+import { basePeer, extendedPeer, greet, rawConnection } from "../support/base-peer.ts";
+import { eventually, expectFlowing, lossesOf, startDrivenNode } from "../support/driven-node.ts";
 
 const MIB = 2 ** 20;
 
@@ -72,6 +72,24 @@ test("a backlog past its limit fails only its own link", async () => {
   await expect.poll(() => lossesOf(victim, { noderef: "slave/deaf" }), { timeout: 45_000 }).not.toEqual([]);
   await victim.ask("stopStream", "slave/deaf");
   expect((await lossesOf(victim, { noderef: "slave/deaf" }))[0]).toMatch(/maxBacklogBytes/);
+  await expectServing();
+});
+
+test("a registry record past its limit fails only its own link", async () => {
+  const { victim, target, expectServing } = await victimWithPeer();
+  const peer = await extendedPeer(target, { name: "slave/wordy" });
+  peer.send(...Array(17).fill(["", "db+", "x".repeat(MIB)]));
+  await peer.closed;
+  expect((await victim.state()).logged.find((line) => line.includes("slave/wordy"))).toMatch(/record: it is longer/);
+  await expectServing();
+});
+
+test("too many messages for a port that has yet to start kill only that port", async () => {
+  const { victim, target, expectServing } = await victimWithPeer();
+  const peer = await extendedPeer(target, { name: "slave/hasty" });
+  peer.send(["", "spawn", "late", "::idle"]);
+  peer.socket.write('["late",1]'.repeat(1_000_001));
+  await eventually(async () => (await victim.state()).logged.join()).toMatch(/more than 1000000 messages were waiting/);
   await expectServing();
 });
 
