@@ -19,6 +19,8 @@ export const nodeOf: Node["nodeOf"] = nodeless.nodeOf;
 export const resolveNode: Node["resolveNode"] = forward("resolveNode", currentNodeToAsk);
 /** The nodes that this one is linked to. */
 export const upNodes: Node["upNodes"] = forward("upNodes", currentNodeToAsk);
+/** This node's counters. */
+export const stats: Node["stats"] = forward("stats", currentNodeToAsk);
 /** Calls back whenever a link comes up or goes down. */
 export const monNodes: Node["monNodes"] = forward("monNodes");
 /** Makes each function spawnable as `"::name"`, on every node of this process. */

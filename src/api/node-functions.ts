@@ -19,6 +19,7 @@ export function nodeFunctions(runtime: Runtime, presence: Presence = linkedNodes
     expose,
     resolveNode: (noderef) => resolveWith(core.platform.resolve, noderef),
     upNodes: () => presence.up(),
+    stats: () => runtime.counters.stats(),
     monNodes(callback) {
       checkFunction("the callback of monNodes", callback);
       const self = kernel.context.getStore();

@@ -9,6 +9,17 @@ async function inspect(asker, target, topic, query = {}) {
   return answer;
 }
 
+test("a node reads its own counters with stats()", async () => {
+  const [node, peer] = await Promise.all([startNode(), startNode({ noderef: "slave/" })]);
+  const before = node.stats();
+  await peer.cal(echoPort(node), "x");
+  expect(node.stats()).toMatchObject({
+    noderef: node.NODE(),
+    ports: before.ports + 1,
+    links: [{ noderef: peer.NODE() }],
+  });
+});
+
 test("stats count ports, messages and traffic, and keep the traffic of a lost link", async () => {
   const [node, peer, asker] = await Promise.all([
     startNode(),

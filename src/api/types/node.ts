@@ -1,4 +1,5 @@
 import type { Guard } from "../../kernel/guard.js";
+import type { Stats } from "../../node/inspect/types.js";
 import type { Handler, PortFunctions, Untyped } from "./ports.js";
 import type { RegistryFunctions } from "./registry.js";
 
@@ -12,6 +13,8 @@ export interface NodeFunctions {
   resolveNode(noderef?: string | number): Promise<string>;
   /** The nodes that this one is linked to. */
   upNodes(): string[];
+  /** This node's counters. */
+  stats(): Stats;
   /** Calls back whenever a link comes up or goes down. */
   monNodes(callback: (node: string, isUp: boolean, ...reason: Untyped) => unknown): Guard;
   /** Makes each function spawnable as `"::name"`, on every node of this process. */
