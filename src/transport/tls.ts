@@ -94,6 +94,8 @@ function secured(socket: Duplex, tls: TLSSocket, event: "secure" | "secureConnec
     const hungUp = (): void => fail(new Error("it closed the connection"));
     // A server socket that has no tls.Server behind it reports a failed handshake only as `_tlsError`.
     tls.once(event, resolve).on("error", fail).on("_tlsError", fail).once("end", hungUp).once("close", hungUp);
+    // It goes on doing so, and the link would take every later fault for a plain hang-up.
+    if (event === "secure") tls.once(event, () => tls.on("_tlsError", (error) => tls.destroy(error)));
     // Node passes on the close of a socket, but not that of every other stream.
     socket.once("close", () => tls.destroy());
     tls.once("close", () => socket.destroy());
