@@ -24,7 +24,8 @@ export function closeIdleLinks(runtime: Runtime): void {
     timer = core.clock.after(seconds, look);
   }
 
-  function canClose({ link, remotePorts, inbound }: Session): boolean {
+  function canClose({ noderef, link, remotePorts, inbound }: Session): boolean {
+    if (runtime.networking?.connections.election.isUnderWay(noderef)) return false;
     const isUnwatched = remotePorts.size === 0 && inbound.watchers.size === 0;
     return core.phase === "running" && isUnwatched && link?.backlogBytes === 0 && !link.paused;
   }

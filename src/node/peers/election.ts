@@ -39,6 +39,9 @@ export class Election {
       return true;
     };
     try {
+      // The two sides may disagree on whether a parked link still counts. None is parked during an election.
+      const current = this.peers.sessions.get(connection.noderef);
+      if (current?.parked !== undefined) await new Promise<void>((resolve) => current.afterParking.push(resolve));
       if (connection.extensions === undefined) {
         while (this.namesakeOf(connection)) await this.challengeNamesake(connection);
         return win();

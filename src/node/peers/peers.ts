@@ -66,9 +66,6 @@ export class Peers implements SessionHost {
 
   /** Makes `stream` the link to its node, which must have none. */
   adopt(stream: Duplex, terms: Terms): Session {
-    const old = this.sessions.get(terms.noderef);
-    if (old?.mayClose) this.retire(old);
-    else if (old?.parked !== undefined) old.fail("it gave the link up, and has made a new one");
     const session = this.sessions.get(terms.noderef) ?? this.open(terms.noderef);
     if (terms.noderef !== this.core.noderef) {
       this.core.kernel.defer(() => {
@@ -94,8 +91,7 @@ export class Peers implements SessionHost {
 
   /** Ends a parked session whose two sides have agreed to close. What waits in it goes to a new one. */
   retire(session: Session): void {
-    session.parked?.destroy();
-    session.parked = undefined;
+    session.endParking()?.destroy();
     session.over = true;
     this.sessions.delete(session.noderef);
     const spellings = this.dropRoutes(session);

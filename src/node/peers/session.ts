@@ -36,6 +36,8 @@ export class Session implements LinkOwner {
   link: Link | undefined = undefined;
   /** The link, while its closing for idleness is being agreed. Packets then wait as they do before there is a link. */
   parked: Link | undefined = undefined;
+  /** Called when the link is parked no longer, for whatever reason. */
+  readonly afterParking: (() => void)[] = [];
   /** Set once this node has agreed to that closing, so that the end of the parked link is no failure. */
   mayClose = false;
   /** These two are set from when the link came up. */
@@ -124,9 +126,15 @@ export class Session implements LinkOwner {
   }
 
   unpark(): void {
-    this.link = this.parked;
-    this.parked = undefined;
+    this.link = this.endParking();
     this.takeOver(this);
+  }
+
+  endParking(): Link | undefined {
+    const { parked } = this;
+    this.parked = undefined;
+    for (const callback of this.afterParking.splice(0)) callback();
+    return parked;
   }
 
   /** Takes the messages and monitors of a session that turned out to be for another spelling of this peer. */
@@ -143,9 +151,8 @@ export class Session implements LinkOwner {
     const text = `${what} ${this.noderef}: ${cause}`;
     const nothingWasSent = this.terms === undefined && this.outbox === undefined;
     this.failure = ["transport_error", text];
-    (this.link ?? this.parked)?.destroy();
+    (this.link ?? this.endParking())?.destroy();
     this.link = undefined;
-    this.parked = undefined;
     this.outbox = undefined;
     this.host.sessionFailed(this, text, routine || nothingWasSent);
     this.announceOutcome(this);
