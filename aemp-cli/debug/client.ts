@@ -56,8 +56,8 @@ export class Client implements Assembled {
     const allFailed = (): boolean =>
       seeds.length > 0 && seeds.every(({ tried, reached }) => tried && reached.length === 0);
     while (!isEnough() && !allFailed() && core.clock.now() < deadline) await sleep(POLL_MS);
-    if (!this.isInTouch)
-      throw new Error(`cannot join the cluster: ${obstacles(this)}; name one of its nodes with --seed`);
+    const remedy = core.settings.nats.length > 0 ? "" : "; name one of its nodes with --seed";
+    if (!this.isInTouch) throw new Error(`cannot join the cluster: ${obstacles(this)}${remedy}`);
   }
 
   get isInTouch(): boolean {
@@ -114,7 +114,8 @@ export async function withClient(
   const client = new Client(await startConfigured({ ...options, secret: options.secret ?? generateSecret() }));
   try {
     // A slave is reached through another node, so a seed that fails is the cause to name.
-    if (target?.startsWith("slave/") && !nodeOf(target).includes("@")) await client.waitOnSeeds(() => client.isInTouch);
+    const needsRelay = target?.startsWith("slave/") && !nodeOf(target).includes("@") && !options.nats?.length;
+    if (needsRelay) await client.waitOnSeeds(() => client.isInTouch);
     if (target !== undefined) await client.reach(target);
     await body(client);
   } catch (error) {

@@ -1,5 +1,6 @@
 // The official NATS client: loading it, and logging in with it.
 import { readFile } from "node:fs/promises";
+import { checkServerIdentity } from "node:tls";
 import type { Authenticator, ConnectionOptions, NatsConnection } from "@nats-io/transport-node";
 import { messageOf } from "../kernel/logger.js";
 import type { Settings } from "../node/config/options.js";
@@ -53,7 +54,7 @@ export async function connect({ core }: Client, settings: Settings, name: string
   // The client itself ignores a URL's scheme, and would go on without TLS.
   if (caFile || certFile || keyFile || urls.some(({ isTls }) => isTls)) {
     const [ca, cert, key] = await Promise.all([caFile, certFile, keyFile].map(readOption));
-    options.tls = { ca, cert, key };
+    options.tls = { ca, cert, key, checkServerIdentity: identityCheck(servers) } as ConnectionOptions["tls"];
   }
   return core.connect(options).catch((cause: unknown) => {
     const isRefused = cause instanceof core.AuthorizationError;
@@ -61,6 +62,15 @@ export async function connect({ core }: Client, settings: Settings, name: string
     const why = messageOf(cause).trim() || "the connection failed";
     throw new Error(`cannot connect to NATS at ${servers.join(", ")}: ${why}; ${remedy}`, { cause });
   });
+}
+
+/** The client checks a server that it knows only by IP address as if it were "localhost". */
+function identityCheck(servers: string[]): typeof checkServerIdentity {
+  const hosts = servers.map((address) => address.replace(/:\d+$/, "").replace(/^\[(.*)\]$/, "$1"));
+  return (name, certificate) => {
+    const faults = (name === "localhost" ? hosts : [name]).map((host) => checkServerIdentity(host, certificate));
+    return faults.includes(undefined) ? undefined : faults[0];
+  };
 }
 
 function splitUrl(url: string): { address: string; login: string | undefined; isTls: boolean } {

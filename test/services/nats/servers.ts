@@ -6,6 +6,7 @@ import { connect } from "@nats-io/transport-node";
 import { afterAll, beforeAll, onTestFinished, vi } from "vitest";
 import { member } from "../../global/support.js";
 import { freePort } from "../../support/nodes.js";
+import { proxyTo } from "../../support/proxy.js";
 import { prepareFolder, restartable } from "../pipeline/servers.js";
 
 /** `configure` gives further lines of each server's configuration. More than one server make a cluster. */
@@ -20,7 +21,12 @@ export async function startServers(count, configure = (_files) => "jetstream {}"
     const lines = [`server_name: ${name}`, `listen: "127.0.0.1:${port}"`, count > 1 ? cluster : "", configure(files)];
     const path = join(folder, `${name}.conf`);
     writeFileSync(path, lines.join("\n").replace("jetstream {}", `jetstream { store_dir: "${join(folder, name)}" }`));
-    const program = restartable("/usr/sbin/nats-server", ["--config", path], env, /Server is ready/);
+    const program = restartable(
+      "nats-server",
+      ["--config", path],
+      { ...env, PATH: `${env.PATH}:/usr/sbin` },
+      /Server is ready/,
+    );
     return { ...program, name, port, url: `nats://127.0.0.1:${port}` };
   });
   const stop = () => Promise.all(servers.map((server) => server.kill())).then(remove);
@@ -75,4 +81,13 @@ export function clusterOn(urls, bucket = "aemp") {
       return { client, values: await new Kvm(client).open(bucket) };
     },
   };
+}
+
+export const connectionOf = (node) => node.cluster.store.bucket.broker.connection;
+
+/** A way to one server that a test can make swallow everything, as a partition does. */
+export async function cableTo({ port }) {
+  const cable = { isCut: false };
+  const proxy = await proxyTo({ NODE: () => `127.0.0.1:${port}` }, (chunk) => (cable.isCut ? "" : chunk));
+  return Object.assign(cable, { url: `nats://${proxy.noderef}`, reset: proxy.cut, traffic: proxy.traffic });
 }
