@@ -63,7 +63,7 @@ test("the last hundred abnormal deaths are kept, in a form that json can carry",
   const [node, asker] = await Promise.all([startNode(), startNode({ framing: ["json"] })]);
   const loop = { text: "\ud800" };
   loop.self = loop;
-  for (let count = 0; count < 150; count++) node.kil(node.port(), "n", count);
+  for (let count = 0; count < 150; count++) node.kil(node.port(), "n", count === 149 ? Number.NaN : count);
   node.kil(node.port(), 1n, Symbol("s"), new Map([[1, 2]]), JSON.parse('{"__proto__":1}'), loop, "x".repeat(1e6));
   const thrower = node.port(() => {
     throw new Error("boom");
@@ -80,9 +80,19 @@ test("the last hundred abnormal deaths are kept, in a form that json can carry",
   expect(deaths[1].reason.slice(0, 3)).toEqual(["1", "Symbol(s)", [[1, 2]]]);
   expect(JSON.stringify(deaths[1]).length).toBeLessThan(5000);
   expect([deaths[2].reason, deaths[99].reason]).toEqual([
-    ["n", 149],
+    ["n", "NaN"],
     ["n", 52],
   ]);
+});
+
+test("a later death has a later time", async () => {
+  const node = await startPrivateNode();
+  node.kil(node.port(), "first");
+  await new Promise((resolve) => node.after(0.02, resolve));
+  const between = Date.now() / 1000;
+  node.kil(node.port(), "second");
+  const [second, first] = await inspect(node, node, "deaths");
+  expect([first.time <= between, second.time >= between]).toEqual([true, true]);
 });
 
 test("a preview runs no getter, and survives a hostile value", () => {

@@ -5,29 +5,27 @@ import type { Link } from "../../transport/link.js";
 import type { Core } from "../core.js";
 import type { Peers } from "../peers/peers.js";
 import type { Session } from "../peers/session.js";
-import { Preview } from "./preview.js";
-import type { Death, LinkStats, Stats } from "./types.js";
+import { DeathLog } from "./death-log.js";
+import type { LinkStats, Stats } from "./types.js";
 
-const KEPT_DEATHS = 100;
-const REASON_CHARACTERS = 4096;
 const TRAFFIC = ["packetsSent", "packetsReceived", "bytesSent", "bytesReceived"] as const;
 
 /** What every node keeps of its own past, and the events that it publishes. None of it runs for a message. */
 export class Counters {
+  readonly deathLog: DeathLog;
   private readonly core: Core;
   private readonly peers: Peers;
   private readonly startedAt: number;
   /** A session lets go of its link on failing, before the link's counts have been added to the totals. */
   private readonly links = new Map<Session, Link>();
   private readonly ofLostLinks = { packetsSent: 0, packetsReceived: 0, bytesSent: 0, bytesReceived: 0 };
-  private readonly keptDeaths: Death[] = [];
   private deaths = 0;
-  private abnormalDeaths = 0;
   private linksLost = 0;
 
   constructor(core: Core, peers: Peers) {
     this.core = core;
     this.peers = peers;
+    this.deathLog = new DeathLog(core.clock);
     this.startedAt = core.clock.now();
     const { channel } = process.getBuiltinModule("node:diagnostics_channel");
     const [linkUp, linkDown, portDeath] = [channel("aemp:link:up"), channel("aemp:link:down"), channel("aemp:death")];
@@ -35,7 +33,7 @@ export class Counters {
     core.kernel.tap({
       death: (port, reason) => {
         this.deaths++;
-        if (isAbnormal(reason)) this.keep(port, reason);
+        if (isAbnormal(reason)) this.deathLog.add(port.id, reason);
         if (portDeath.hasSubscribers) portDeath.publish({ node, port: port.id, reason });
       },
     });
@@ -66,23 +64,12 @@ export class Counters {
       messagesDelivered: kernel.delivered,
       queueLength: kernel.queue.length,
       deaths: this.deaths,
-      abnormalDeaths: this.abnormalDeaths,
+      abnormalDeaths: this.deathLog.count,
       ...traffic,
       backlogBytes,
       linksLost: this.linksLost,
       links,
     };
-  }
-
-  /** The last abnormal ones, newest first. */
-  recentDeaths(): Death[] {
-    const oldest = this.abnormalDeaths % KEPT_DEATHS;
-    return [...this.keptDeaths.slice(oldest), ...this.keptDeaths.slice(0, oldest)].reverse();
-  }
-
-  private keep(port: LocalPort, reason: Reason): void {
-    const death = { port: port.id, time: this.core.clock.epoch(), reason: new Preview(REASON_CHARACTERS).list(reason) };
-    this.keptDeaths[this.abnormalDeaths++ % KEPT_DEATHS] = death;
   }
 
   private retire(session: Session): void {

@@ -24,7 +24,7 @@ export class Inspector {
     runtime.onStopped(() => this.loopDelay.stop());
     this.topics = {
       stats: (query) => this.report(whole(query, "windowSeconds", 2, MOST_WINDOW_SECONDS)),
-      deaths: () => counters.recentDeaths(),
+      deaths: () => counters.deathLog.recent(),
       ports: (query) =>
         listPorts(core, {
           search: text(query, "search") ?? "",
