@@ -65,8 +65,10 @@ export function isLocal(id: string): boolean {
 
 /** Writes to the log of the current port's node. An unmonitored `die` is the public API's way into that log. */
 export function logError(text: string, details?: unknown): void {
+  // The log starts a new line only for a frame, so the text replaces the stack's own heading.
+  const frames = /\n {4}at .*/s.exec(Object(details).stack)?.[0];
   try {
-    current.kil(port(), "die", text, typeof details === "object" ? { ...details } : undefined);
+    current.kil(port(), "die", text, frames === undefined ? undefined : { stack: text + frames });
   } catch {
     // A node that is shutting down makes no ports, and the deaths that this causes are no news.
   }

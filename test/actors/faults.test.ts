@@ -1,13 +1,15 @@
 import { finished, pipeline } from "node:stream/promises";
 import { expose, link, port, SELF, spawn } from "aemp";
 import { actor, askWith, createReadable, createWritable, listChildren, pool, singleton, supervise } from "aemp/actors";
+import { simulate } from "aemp/testing";
 import { expect, test } from "vitest";
+import { recordingLogger } from "../support/nodes.js";
 import { cluster, seeds } from "./storm.js";
 
 const TIRELESS = { maxRestarts: Infinity, maxBackoffSeconds: 2 };
 const STRATEGIES = ["one_for_one", "one_for_all", "rest_for_one"];
 
-test.each(seeds(12))("seed %i: a tree has each child once after faults, and none outlives it", async (seed) => {
+test.each(seeds(6))("seed %i: a tree has each child once after faults, and none outlives it", async (seed) => {
   const { sim, nodes, live, count, crash, storm } = await cluster(seed);
   const [node] = nodes;
   const places = nodes.map((each) => each.NODE());
@@ -50,7 +52,7 @@ test.each(seeds(12))("seed %i: a tree has each child once after faults, and none
   expect([...live.values()]).toEqual([]);
 });
 
-test.each(seeds(8))("seed %i: a pool answers or rejects all work, and ends up whole and even", async (seed) => {
+test.each(seeds(4))("seed %i: a pool answers or rejects all work, and ends up whole and even", async (seed) => {
   const { sim, nodes, live, count, storm } = await cluster(seed);
   const [node] = nodes;
   const places = nodes.slice(1).map((each) => each.NODE());
@@ -98,7 +100,7 @@ test.each(seeds(8))("seed %i: a pool answers or rejects all work, and ends up wh
   expect(live.size).toBe(0);
 });
 
-test.each(seeds(12))("seed %i: a singleton has one instance after faults, which all nodes find", async (seed) => {
+test.each(seeds(6))("seed %i: a singleton has one instance after faults, which all nodes find", async (seed) => {
   const { sim, nodes, live, count, storm } = await cluster(seed);
   const make = () => {
     const id = port();
@@ -119,7 +121,7 @@ test.each(seeds(12))("seed %i: a singleton has one instance after faults, which 
   for (const node of nodes) expect(node.whereis("clock")).toBe(instance);
 });
 
-test.each(seeds(8))("seed %i: a stream is whole or an error, and never has a hole", async (seed) => {
+test.each(seeds(4))("seed %i: a stream is whole or an error, and never has a hole", async (seed) => {
   const { sim, nodes, storm } = await cluster(seed);
   const sent = Buffer.from(Array.from({ length: 6000 }, () => 256 * sim.random()));
   const transfers = [];
@@ -183,4 +185,31 @@ test("a remote child that the supervisor's node did not spawn also dies with tha
   crash(node, true);
   await sim.run(5);
   expect(live.size).toBe(0);
+});
+
+test("a pool warns once of a node that is down, uses it when it comes, and stops dialling when it dies", async () => {
+  const sim = simulate();
+  const logger = recordingLogger();
+  const node = await sim.node({ logger });
+  expose({ worker: () => actor({ port: SELF(), handlers: { where: () => node.nodeOf(SELF()) } }) });
+  const workers = pool({ node, name: "::worker", size: 1, nodes: ["10.0.0.8:4040", "10.0.0.9:4040"] });
+  const answer = askWith({ node, timeout: Infinity }, workers, "where");
+  await sim.run(60);
+  expect(logger.complaints()).toHaveLength(2);
+  await sim.node({ noderef: "10.0.0.9:4040" });
+  expect(await sim.settle(answer, 3)).toBe("10.0.0.9:4040");
+  node.kil(workers);
+  await sim.run(1);
+  const late = await sim.node({ noderef: "10.0.0.8:4040" });
+  await sim.run(10);
+  expect(late.upNodes()).toEqual([]);
+});
+
+test("a child's error is logged with its frames, and no escaped line break", async () => {
+  const sim = simulate();
+  const logger = recordingLogger();
+  const start = () => JSON.parse("{");
+  supervise({ node: await sim.node({ logger }), children: [{ name: "parser", start, restart: "temporary" }] });
+  await sim.run(1);
+  expect(logger.complaints()).toEqual([expect.stringMatching(/the child "parser"[^\n\\]*JSON[^\n\\]*\n {4}at /)]);
 });

@@ -1,6 +1,8 @@
 import { after, cal, type Guard, mon, monGuard, monNodes, NODE, psub, SELF, upNodes } from "../../api/index.js";
 
 const RETRY_SECONDS = 1;
+/** How long a node is given to refuse a connection, before it is called. */
+const KNOCK_SECONDS = 0.25;
 /** How long the first workers wait for slow nodes. Without a wait, all would start on the quickest and then move. */
 const FIRST_CONTACT_SECONDS = 1;
 
@@ -11,7 +13,7 @@ export type NodeChoice = readonly string[] | ((noderef: string) => unknown);
 export class LiveNodes {
   private readonly up = new Set<string>();
   private readonly untried = new Set<string>();
-  private readonly guards = new Map<string, Guard>();
+  private readonly guards = new Map<string, Pick<Guard, "cancel">>();
   private readonly changed: () => void;
 
   constructor(choice: NodeChoice, changed: () => void) {
@@ -47,19 +49,38 @@ export class LiveNodes {
 
   /** By a call and a monitor, not `upNodes`: the node may need dialling, and may call itself by another spelling. */
   private readonly probe = psub((noderef: string): void => {
-    const lost = psub(() => {
-      this.guards.set(
-        noderef,
-        after(RETRY_SECONDS, () => this.probe(noderef)),
-      );
-      this.set(noderef, false);
-    });
+    const lost = (): void => this.lost(noderef);
     const found = psub(() => {
       this.guards.set(noderef, mon(noderef, lost));
       this.set(noderef, true);
     });
     cal(noderef, "time").then(found, lost);
   });
+
+  private readonly lost = psub((noderef: string): void => {
+    this.guards.set(
+      noderef,
+      after(RETRY_SECONDS, () => this.knock(noderef)),
+    );
+    this.set(noderef, false);
+  });
+
+  /** A monitor alone dials too. Its failure is not logged as a call's is, which would be a warning every second. */
+  private knock(noderef: string): void {
+    const cancel = (): void => {
+      refusal.cancel();
+      wait.cancel();
+    };
+    const refusal: Guard = mon(noderef, () => {
+      cancel();
+      this.lost(noderef);
+    });
+    const wait: Guard = after(KNOCK_SECONDS, () => {
+      cancel();
+      this.probe(noderef);
+    });
+    this.guards.set(noderef, { cancel });
+  }
 
   private set(noderef: string, isUp: boolean): void {
     if (isUp) this.up.add(noderef);
