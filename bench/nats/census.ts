@@ -37,7 +37,7 @@ async function count(scope: Scope, mode: Mode, size: number): Promise<Census> {
   const nats = mode === "NATS" ? [await startJetStream(scope)] : [];
   const script = new URL("./crowd-process.js", import.meta.url);
   // A young generation that grows under the rush of joining would be counted as the nodes' memory.
-  const nodeFlags = ["--expose-gc", "--max-semi-space-size=1"];
+  const nodeFlags = ["--expose-gc", "--max-semi-space-size=2"];
   const crowds = await Promise.all(Array.from({ length: PROCESSES }, () => startChild(scope, script, { nodeFlags })));
   const askAll = <Result>(command: string, argsOf = (_index: number): unknown[] => []): Promise<Result[]> =>
     Promise.all(crowds.map((crowd, index) => crowd.ask<Result>(command, ...argsOf(index))));

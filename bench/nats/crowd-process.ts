@@ -42,8 +42,8 @@ async function settle(total: number): Promise<void> {
 
 /** Loads and compiles the code, so that this is not counted as the nodes' memory. */
 async function warmUp(options: NodeOptions): Promise<void> {
-  const seed = await join(1, options);
-  await join(1, { ...options, seeds: seed });
+  const first = await join(1, options);
+  await join(1, { ...options, seeds: options.nats?.length ? [] : first });
   await settle(2);
   await Promise.all(nodes.splice(0).map((node) => node.shutdown()));
 }

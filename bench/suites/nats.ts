@@ -31,7 +31,7 @@ function cluster(mode: Mode, size: number): (figure: keyof Census) => Contender 
 }
 
 // A mesh of 500 would be 124,750 TLS links on one machine.
-const clusters = [cluster("NATS", 500), cluster("NATS", 50), cluster("mesh", 150), cluster("mesh", 50)];
+const clusters = [cluster("NATS", 500), cluster("NATS", 50), cluster("mesh", 100), cluster("mesh", 50)];
 
 function cost(name: string, title: string, unit: string, figure: keyof Census): Work {
   const contenders = clusters.map((contender) => contender(figure));

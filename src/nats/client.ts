@@ -1,9 +1,9 @@
 // The official NATS client: loading it, and logging in with it.
-import { readFile } from "node:fs/promises";
 import { checkServerIdentity } from "node:tls";
 import type { Authenticator, ConnectionOptions, NatsConnection } from "@nats-io/transport-node";
 import { messageOf } from "../kernel/logger.js";
 import type { Settings } from "../node/config/options.js";
+import { readTextFile } from "../node/config/text.js";
 import { loadClient } from "../node/optional-peer.js";
 
 /** Later versions need Node 22, in part. */
@@ -53,7 +53,7 @@ export async function connect({ core }: Client, settings: Settings, name: string
   };
   // The client itself ignores a URL's scheme, and would go on without TLS.
   if (caFile || certFile || keyFile || urls.some(({ isTls }) => isTls)) {
-    const [ca, cert, key] = await Promise.all([caFile, certFile, keyFile].map(readOption));
+    const [ca, cert, key] = await Promise.all([caFile, certFile, keyFile].map(readPem));
     options.tls = { ca, cert, key, checkServerIdentity: identityCheck(servers) } as ConnectionOptions["tls"];
   }
   return core.connect(options).catch((cause: unknown) => {
@@ -88,7 +88,7 @@ async function authenticators(core: Client["core"], settings: Settings, login = 
   const all: Authenticator[] = [];
   if (user) all.push(core.usernamePasswordAuthenticator(user, pass));
   if (token) all.push(core.tokenAuthenticator(token));
-  if (creds !== undefined) all.push(tried(credsFile, "credentials", core.credsAuthenticator(Buffer.from(creds))));
+  if (creds !== undefined) all.push(tried(credsFile, "NATS credentials", core.credsAuthenticator(Buffer.from(creds))));
   if (seed !== undefined) all.push(tried(nkeyFile, "an NKey seed", core.nkeyAuthenticator(Buffer.from(seed.trim()))));
   return all;
 }
@@ -100,12 +100,22 @@ function tried(path: string | undefined, what: string, authenticator: Authentica
   } catch {
     // Its message may quote the file.
   }
-  throw new Error(`${path}, which "natsOptions" names, does not hold ${what} for NATS`);
+  throw wrongFile(path, what);
+}
+
+async function readPem(path: string | undefined): Promise<string | undefined> {
+  const text = await readOption(path);
+  if (text?.includes("-----BEGIN ") === false) throw wrongFile(path, "PEM text");
+  return text;
 }
 
 async function readOption(path: string | undefined): Promise<string | undefined> {
   if (path === undefined) return undefined;
-  return readFile(path, "utf8").catch((cause: unknown) => {
-    throw new Error(`cannot read ${path}, which "natsOptions" names: ${messageOf(cause)}`, { cause });
-  });
+  const text = await readTextFile(path);
+  if (text === undefined) throw new Error(`cannot read ${path}, which "natsOptions" names: there is no such file`);
+  return text;
+}
+
+function wrongFile(path: string | undefined, what: string): Error {
+  return new Error(`${path}, which "natsOptions" names, does not hold ${what}`);
 }

@@ -2,7 +2,7 @@ import { messageOf } from "../../kernel/logger.js";
 import { Channel, hangUp, type Lane } from "../../transport/channel.js";
 import type { Broker } from "../broker.js";
 
-// The kinds of frame. docs/nats.md specifies them.
+// The kinds of frame. docs/nats-protocol.md specifies them.
 export const OPEN = 1;
 export const ACCEPT = 2;
 const DATA = 3;
