@@ -1,6 +1,6 @@
 // Races in a cluster, each first found by the soak and here brought about on purpose.
 import { expect, test } from "vitest";
-import { pair } from "../testing/support.ts";
+import { collector, pair } from "../testing/support.ts";
 
 test("a late request for a slave's entries leaves no feed behind", async () => {
   const { sim, a, b } = await pair();
@@ -36,4 +36,13 @@ test.each([1, 2, 3, 4, 5, 6])("a node knows itself at the far end of a tunnel (s
   const { sim, a, b } = await pair(seed);
   sim.dns("me", "10.0.0.1");
   expect(await sim.settle(a.cal(`me:4040@${b.NODE()}`, "time"))).toEqual([expect.any(Number)]);
+});
+
+test("a relay that shuts down still writes out what it sent through itself", async () => {
+  const { sim, a, b } = await pair();
+  const { got, port } = collector(b);
+  sim.dns("bee", "10.0.0.2");
+  a.snd(port.replace(b.NODE(), `bee:4040@${a.NODE()}`), "last");
+  await sim.settle(a.shutdown());
+  expect(got).toEqual(["last"]);
 });

@@ -134,7 +134,7 @@ export class Dial {
       reached = await this.connectWithEachSecret(way);
     } catch (error) {
       if (error instanceof NoWayYet) this.retrySeconds = error.retrySeconds;
-      if (error instanceof OwnNoderef && error.isThisNode) this.linkToSelf();
+      if ((error instanceof OwnNoderef && error.isThisNode) || this.isOwnClosedListener(way)) this.linkToSelf();
       else this.causes.push(way.label === goal.noderef ? describe(error) : `${way.label}: ${describe(error)}`);
     }
     this.attempts--;
@@ -163,6 +163,12 @@ export class Dial {
       if (error instanceof WrongSecret && previous !== undefined && this.goal.waiting) return connect(previous);
       throw error;
     });
+  }
+
+  /** A shutdown closes the listeners first, so this node can no longer find itself by a handshake. */
+  private isOwnClosedListener({ label }: Way): boolean {
+    const { phase, noderef } = this.host.core;
+    return phase === "stopping" && noderef.split(",").includes(label);
   }
 
   private linkToSelf(): void {
