@@ -8,7 +8,8 @@ import { checkAtRest, checkNothingWatched } from "./rest.js";
 import { type Place, Stage } from "./stage.js";
 import { nameIsHeld, pickChannel } from "./targets.js";
 import { planCluster } from "./topology.js";
-import { PORT_WORK, send } from "./work.js";
+import { send } from "./traffic.js";
+import { PORT_WORK } from "./work.js";
 
 /** Bounds the work that other work sets off. */
 const MOST_WORK = 400;

@@ -4,71 +4,8 @@ import { Actor } from "./actor.js";
 import type { Channel } from "./channel.js";
 import type { Place, Stage, Work } from "./stage.js";
 import { pickActor, pickChannel, SERVICE, spell } from "./targets.js";
-import { Bond, Watch } from "./watch.js";
-
-const UNSENDABLE = /maxMessageBytes|json/i;
-
-/** With `modest`, it stays within every limit and framing. */
-export function send(stage: Stage, place: Place, channel = pickChannel(stage, place.process), modest = false): void {
-  const { dice, books } = stage;
-  const { node } = place.process;
-  const [count, bytes] = modest
-    ? [3, 0]
-    : dice.weighted<[number, number]>([
-        [70, [1 + dice.below(3), 0]],
-        [20, [dice.below(20), dice.below(100)]],
-        [6, [1 + dice.below(6), dice.below(9000)]],
-        [1, [150, 0]],
-        [0.4, [12, 30_000]],
-      ]);
-  const padding = "x".repeat(bytes);
-  // Only msgpack carries a Map, so this may throw here or fail the link later.
-  const extra = books.faulted && !modest && dice.happens(0.03) ? new Map([[1, 2]]) : null;
-  let hasRoom = true;
-  try {
-    for (let left = count; left > 0; left--) {
-      hasRoom = node.snd(channel.id, "data", channel.key, channel.next, padding, extra);
-      channel.noteSent(place.self?.alive ? place.self : undefined, bytes);
-    }
-  } catch (error) {
-    if (!books.faulted || !UNSENDABLE.test(String(error))) throw error;
-    books.count("sends refused");
-  }
-  if (hasRoom) return;
-  const wait = { process: place.process, what: `the wait for room ${channel}` };
-  stage.unsettled.add(wait);
-  books.count("waits for room");
-  void node.drained(channel.id).then(() => stage.unsettled.delete(wait));
-}
-
-function monitor(stage: Stage, place: Place, channel = pickChannel(stage, place.process), withSpawn = false): void {
-  const { dice, books } = stage;
-  const { process } = place;
-  const { node } = process;
-  const watch = new Watch(books, channel, withSpawn);
-  stage.watches.push(watch);
-  const fired = (...reason: Reason): void => {
-    if (process.leaving) return;
-    watch.fired(reason);
-    if (!stage.working || dice.happens(0.5)) return;
-    // What a client does: it tries again at once.
-    if (!channel.actor?.gone && dice.happens(0.7)) monitor(stage, place, channel);
-    send(stage, place, channel);
-  };
-  if (dice.happens(0.7)) {
-    watch.guard = node.mon(channel.id, fired);
-  } else {
-    const listener = node.port((_tag, ...reason) => fired(...reason));
-    stage.helpers.push([process, listener]);
-    watch.guard = node.mon(channel.id, listener, "down");
-  }
-}
-
-function monitorAndSend(stage: Stage, place: Place): void {
-  const channel = pickChannel(stage, place.process);
-  monitor(stage, place, channel);
-  send(stage, place, channel);
-}
+import { alternate, monitor, monitorAndSend, send } from "./traffic.js";
+import { Bond } from "./watch.js";
 
 function cancel({ dice, watches, bonds }: Stage, { process, self }: Place): void {
   const own = watches.filter((watch) => watch.open && watch.channel.from === process);
@@ -187,6 +124,7 @@ export const PORT_WORK: readonly (readonly [number, Work])[] = [
   [20, send],
   [14, monitorAndSend],
   [5, monitor],
+  [4, alternate],
   [5, cancel],
   [5, link],
   [3, kill],
