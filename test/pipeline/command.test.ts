@@ -50,6 +50,14 @@ describe("the command line", () => {
     expect(parts[2]).toMatchObject({ key: "#a", match: "1700000000123456789" });
   });
 
+  test.each([
+    ["a.json", '{"input_options": {"messages": [18446744073709551615, 1700000000000000, ",]", /* # */ ], }, # }\n}'],
+    ["a.yml", 'input_options:\n  messages: [18446744073709551615, 1700000000000000, ",]"]'],
+  ])("a long integer in %s stays a number", async (name, content) => {
+    const [input] = await partsOf(["--configfile", fileWith(name, content), "--input", "Test", "--output", "Null"]);
+    expect(input.messages).toEqual([18446744073709551615n, 1700000000000000, ",]"]);
+  });
+
   test("pairs repeated filters with their options", async () => {
     const delay = (seconds) => ["--filter_options", `{"delay_for":${seconds}}`];
     const delaysOf = async (...argv) => (await partsOf([...PLAIN, ...argv])).slice(2, -2).map((part) => part.delay_for);
@@ -141,6 +149,18 @@ describe("message-pass", () => {
     const result = await messagePass(["--configfile", join(folder, "chain.mjs")], "a\nb\nc\n");
     expect(result).toEqual({ code: 1, stdout: "a\nc\n", stderr: "" });
     expect(fromLines(readFileSync(errors, "utf8"))).toMatchObject([{ line: 2, exception: "7" }]);
+  });
+
+  test("loads CommonJS modules, as written by hand or by a compiler", async () => {
+    const compiled = (value) =>
+      `Object.defineProperty(exports, "__esModule", { value: true }); exports.default = ${value}`;
+    const filter = [
+      `+${fileWith("a.cjs", "module.exports = (event) => ({ ...event, a: 1 })")}`,
+      `+${fileWith("b.cjs", compiled("(event) => ({ ...event, b: 2 })"))}`,
+    ];
+    const config = fileWith("config.cjs", compiled(JSON.stringify({ filter })));
+    const result = await messagePass([...PLAIN, "--configfile", config], "{}\n");
+    expect(result).toEqual({ code: 0, stdout: '{"a":1,"b":2}\n', stderr: "" });
   });
 
   test("needs no client library until it is used, and then gives the line that installs it", async () => {

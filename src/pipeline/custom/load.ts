@@ -77,7 +77,7 @@ async function importModule(name: string, folders: readonly string[]): Promise<R
   if (path) return importFile(path);
   try {
     // A package that exports only to `import` is invisible to `require.resolve`.
-    if (!/^[./]/.test(name)) return await import(name);
+    if (!/^[./]/.test(name)) return exportsOf(await import(name));
   } catch (error) {
     if (!/^ERR_(MODULE_NOT_FOUND|INVALID_MODULE_SPECIFIER)$/.test(codeOf(error) ?? "")) throw error;
   }
@@ -86,11 +86,17 @@ async function importModule(name: string, folders: readonly string[]): Promise<R
 
 export async function importFile(path: string): Promise<Record<string, unknown>> {
   try {
-    return await import(pathToFileURL(path).href);
+    return exportsOf(await import(pathToFileURL(path).href));
   } catch (error) {
     if (codeOf(error) !== "ERR_UNKNOWN_FILE_EXTENSION" || !/\.[cm]?ts$/.test(path)) throw error;
     throw new UsageError(`Node ${process.versions.node} cannot load TypeScript; compile it, and name the .js file`);
   }
+}
+
+/** Node gives the exports of a module that was compiled to CommonJS as its default export. */
+function exportsOf(module: Record<string, unknown>): Record<string, unknown> {
+  const inner = module.default as Record<string, unknown> | undefined;
+  return inner?.__esModule === true ? inner : module;
 }
 
 function locate(name: string, folder: string): string | undefined {

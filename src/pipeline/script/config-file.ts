@@ -9,18 +9,20 @@ import { importFile } from "../custom/load.js";
 import { isRecord, parseJson } from "../text/json.js";
 import { explain, UsageError, within } from "../usage.js";
 
+const STRING = String.raw`"[^"\\\n]*(?:\\.[^"\\\n]*)*"`;
+const STRING_OR_COMMENT = new RegExp(String.raw`${STRING}|//.*|/\*[\s\S]*?\*/|#.*`, "g");
+const STRING_OR_LAST_COMMA = new RegExp(String.raw`${STRING}|,(?=\s*[\]}])`, "g");
+
 /** JSON with trailing commas, and with comments in Perl's style or JavaScript's. Errors name `place`. */
 export function parseRelaxed(text: string, place: string): unknown {
   try {
     return parseJson(text);
   } catch {
-    const tokens = /"[^"\\\n]*(?:\\.[^"\\\n]*)*"|\/\/.*|\/\*[\s\S]*?\*\/|#.*|(?<![\w.-])-?\d{16,}(?![\w.])/g;
-    // The lenient parser knows no # comments, and would round a long integer, which options also take as text.
-    const blanked = text.replace(tokens, (token) =>
-      token[0] === "#" ? "" : /^[-\d]/.test(token) ? `"${token}"` : token,
-    );
+    const bare = text.replace(STRING_OR_COMMENT, (token) => (token[0] === '"' ? token : token.replace(/./g, " ")));
     try {
-      return parseJsonc(blanked, place);
+      // The lenient parser finds the place of a mistake, but would round a long integer.
+      if (parseJsonc(bare, place) === undefined) return undefined;
+      return parseJson(bare.replace(STRING_OR_LAST_COMMA, (token) => (token === "," ? "" : token)));
     } catch (error) {
       throw new UsageError(explain(error));
     }
@@ -77,8 +79,10 @@ function parseYaml(text: string, path: string): unknown {
   // `Null` is a component here, and a password such as 007 or a long ID must keep every digit.
   yaml.visit(document, {
     Scalar(_, scalar) {
-      const isRespelled = typeof scalar.value === "number" && String(scalar.value) !== scalar.source;
-      if (scalar.source === "Null" || isRespelled) scalar.value = scalar.source;
+      const { value, source = "" } = scalar;
+      const isNumber = typeof value === "number";
+      if (isNumber && /^-?[1-9]\d*$/.test(source)) scalar.value = parseJson(source);
+      else if (source === "Null" || (isNumber && String(value) !== source)) scalar.value = source;
     },
   });
   return document.toJS();
