@@ -25,6 +25,20 @@ describe("UDP", () => {
     expect(sender.errors).toMatchObject([{ line: 2, exception: expect.stringContaining("do not fit") }]);
   });
 
+  test("passes on binary data that looks like UTF-16 unchanged, and still decodes JSON that is", async () => {
+    const sent = [Buffer.of(8, 0, 16, 0, 24, 1), Buffer.of(0, 8, 0, 16), Buffer.from('["é"]', "utf16le")];
+    for (const [steps, expected] of [
+      [[], sent],
+      [[DECODE], [["é"]]],
+    ]) {
+      const address = await udp();
+      const { server, events } = await pipe(address, steps);
+      await piped(sent, [], address);
+      await server.stop();
+      expect(events).toEqual(expected);
+    }
+  });
+
   test("drops past its buffer, and counts every drop", async () => {
     const address = await udp();
     const { spec, open, taken } = gate();
@@ -90,8 +104,8 @@ describe("Syslog", () => {
     expect(() => parseSyslog(text, now)).toThrow(/priority|timestamp/);
   });
 
-  test("splits a TCP stream of both framings, wherever it is cut", () => {
-    const bytes = Buffer.from("<1>a\n6 <2>b\nc<3>far too long\n12 <4>too long!12 x\n9 <5>cut");
+  test("splits a TCP stream of every framing, wherever it is cut", () => {
+    const bytes = Buffer.from("<0>y\0<0>z\0<1>a\n6 <2>b\nc<3>far too long\n12 <4>too long!12 x\n9 <5>cut");
     for (let at = 0; at < bytes.length; at++) {
       const seen = [];
       const frames = new SyslogFrames(
@@ -102,7 +116,7 @@ describe("Syslog", () => {
       frames.push(bytes.subarray(0, at));
       frames.push(bytes.subarray(at));
       frames.end(true);
-      expect(seen).toEqual(["<1>a", "<2>b\nc", "limit", "limit", "12 x", "middle"]);
+      expect(seen).toEqual(["<0>y", "<0>z", "<1>a", "<2>b\nc", "limit", "limit", "12 x", "middle"]);
     }
   });
 

@@ -3,7 +3,7 @@ import { tooLong } from "../text/lines.js";
 const LINE_FEED = 10;
 const MAX_PREFIX_BYTES = 11;
 
-/** Splits a syslog TCP stream (RFC 6587). Each message has its length in front, or else ends with a line feed. */
+/** Splits a syslog TCP stream (RFC 6587). Each message has its length in front, or else ends with a line feed or NUL. */
 export class SyslogFrames {
   readonly #maxBytes: number;
   readonly #receive: (message: Buffer) => void;
@@ -33,7 +33,7 @@ export class SyslogFrames {
         rest = rest.subarray(prefix?.length ?? 0);
       }
       const frame = this.#frame;
-      const end = frame.left ?? rest.indexOf(LINE_FEED);
+      const end = frame.left ?? endOfMessage(rest);
       const piece = end < 0 ? rest : rest.subarray(0, end);
       frame.bytes += piece.length;
       if (frame.bytes > this.#maxBytes) frame.pieces = [];
@@ -59,4 +59,11 @@ export class SyslogFrames {
     else if (isWhole) this.#receive(Buffer.concat(frame.pieces));
     else this.#refuse(new Error("the connection ended in the middle of this message"), Buffer.concat(frame.pieces));
   }
+}
+
+/** Python's `SysLogHandler` ends its messages with NUL alone. */
+function endOfMessage(bytes: Buffer): number {
+  const feed = bytes.indexOf(LINE_FEED);
+  const nul = (feed < 0 ? bytes : bytes.subarray(0, feed)).indexOf(0);
+  return nul < 0 ? feed : nul;
 }

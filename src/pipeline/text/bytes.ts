@@ -65,6 +65,8 @@ export function textOf(message: string | Uint8Array, stated?: string): string {
 
 /** A message as an event: text where it is text, else its bytes, which a decoder may understand. */
 export function textOrBytes(bytes: Uint8Array, stated?: string): string | Uint8Array {
+  // Binary formats can look like UTF-16 with no byte-order mark, so that guess is left to whoever needs text.
+  if (stated === undefined && (bytes[0] === 0 || bytes[1] === 0)) return bytes;
   try {
     return textOf(bytes, stated);
   } catch {
