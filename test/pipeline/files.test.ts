@@ -60,6 +60,18 @@ test("FileTail behind a slow output still sees rotation, and reports what trunca
   await eventually(() => expect(taken).toEqual(["one", "two", "three"]));
 });
 
+test("FileTail that is stopped behind its file says how much is unread", async () => {
+  const content = toLines(numbered(30_000));
+  const { spec, open, taken } = gate();
+  const input = { class: "FileTail", filename: scratchFile(content), raw: true, from: "start", max_buffered: 1 };
+  const { server, errors } = await pipe(input, [DECODE], spec);
+  const stopped = server.stop();
+  open();
+  await stopped;
+  const unreadBytes = content.length - toLines(taken).length;
+  expect(errors).toMatchObject([{ exception: expect.stringContaining(`stopped with ${unreadBytes} bytes of`) }]);
+});
+
 test("FileTail wraps lines as the Perl tool does, and needs a file", async () => {
   const filename = scratchFile("hello\r\n");
   const { server, events } = await pipe({ class: "FileTail", filename }, [DECODE]);

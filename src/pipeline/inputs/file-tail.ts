@@ -4,6 +4,7 @@ import { hostname } from "node:os";
 import { resolve } from "node:path";
 import { causeOf, codeOf } from "../../node/config/text.js";
 import { defineInput, type Intake } from "../component.js";
+import { ReaderGone } from "../engine/output-stage.js";
 import { flag, oneOf, preset, required, text } from "../options.js";
 import { detectEncoding } from "../text/bytes.js";
 import { endOfLine, type LineOptions, LineReader, type LineReceiver, lineOptions } from "../text/lines.js";
@@ -79,15 +80,17 @@ async function followAll(
     let hasRead = false;
     for (const file of files) {
       hasRead = await file.readMore();
-      if (isLastLook) await file.finishIfAtEnd();
-      else if (hasRead) break;
+      if (hasRead && !isLastLook) break;
     }
     const [oldest] = files;
-    if (files.length > 1 && oldest && !hasRead && oldest.quietSeconds > ROTATED_QUIET_SECONDS) {
-      await oldest.finishIfAtEnd();
-      await files.shift()?.close();
-    }
+    const isRetired = files.length > 1 && oldest && !hasRead && oldest.quietSeconds > ROTATED_QUIET_SECONDS;
+    if (isRetired && (await oldest.finish()) === 0) await files.shift()?.close();
     if (!hasRead) await pause(POLL_SECONDS, intake.stopping);
+  }
+  if (intake.stopping.reason instanceof ReaderGone) return;
+  for (const file of files) {
+    const unreadBytes = await file.finish();
+    if (unreadBytes > 0) intake.notice(`stopped with ${unreadBytes} bytes of ${path} still unread`);
   }
 }
 
@@ -178,9 +181,12 @@ class FollowedFile {
     return true;
   }
 
-  /** Gives a last line that has no newline. */
-  async finishIfAtEnd(): Promise<void> {
-    if ((await this.#handle.stat()).size <= this.#position) this.#reader.end();
+  /** At the end of the file, gives a last line that has no newline. Elsewhere, resolves with the bytes that are left. */
+  async finish(): Promise<number> {
+    const leftBytes = (await this.#handle.stat()).size - this.#position;
+    if (leftBytes > 0) return leftBytes + this.#reader.heldBytes;
+    this.#reader.end();
+    return 0;
   }
 
   close(): Promise<void> {

@@ -75,6 +75,11 @@ export class LineReader {
     this.#receiver.refuse(cause, this.#held.subarray(0, this.#heldBytes), this.#line + 1);
   }
 
+  /** The length of the unfinished line. */
+  get heldBytes(): number {
+    return this.#heldBytes + this.#early.length;
+  }
+
   get #unitBytes(): number {
     return this.#encoding?.startsWith("utf-16") ? 2 : 1;
   }
