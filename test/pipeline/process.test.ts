@@ -1,7 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { open, readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { eventually, fromLines, messagePass, numbered, PLAIN, scratchFolder, start, toLines, use } from "./support.js";
 
 /** Starts the command, and resolves once it has read the events: it reports the bad line that follows them. */
@@ -42,6 +43,52 @@ test("a reader that leaves ends it quietly", async () => {
   child.stdout.once("data", () => child.stdout.destroy());
   child.stdin.write(toLines(numbered(300_000)));
   expect(await ended).toMatchObject({ code: 0, stderr: "" });
+});
+
+test("a failed run still waits for a slow reader of what a user's output printed", async () => {
+  const path = join(scratchFolder(), "print.mjs");
+  // The timer outlasts the second after which the command ends a process that stays.
+  writeFileSync(
+    path,
+    `export default () => {
+      console.log("x".repeat(2_000_000));
+      setTimeout(() => console.error("still here"), 1500);
+      throw new Error("undelivered");
+    };`,
+  );
+  const running = start(["--input", "STDIN", "--output", `+${path}`]);
+  running.child.stdout.pause();
+  running.child.stdin.end("{}\n");
+  await eventually(() => expect(running.stderr.includes("still here") || running.child.exitCode !== null).toBe(true));
+  running.child.stdout.resume();
+  const { code, stdout } = await running.ended;
+  expect([code, stdout.length]).toEqual([1, 2_000_001]);
+});
+
+describe.skipIf(process.platform === "win32")("File on a named pipe", () => {
+  async function writing(events) {
+    const filename = join(scratchFolder(), "pipe");
+    execFileSync("mkfifo", [filename]);
+    const running = start(["--input", "STDIN", ...use("output", "File", { filename }), "--drain_timeout", "0"]);
+    running.child.stdin.end(toLines(events));
+    await eventually(() => expect(running.stderr).toContain("waiting for a reader"));
+    return { ...running, filename };
+  }
+
+  test("waits for its reader", async () => {
+    const { filename, ended } = await writing(numbered(20_000));
+    expect(await readFile(filename, "utf8")).toBe(toLines(numbered(20_000)));
+    expect((await ended).code).toBe(0);
+  });
+
+  test("can be stopped with no reader, or one that has stalled", async () => {
+    const [unread, stalled] = await Promise.all([writing([]), writing([{ text: "x".repeat(2_000_000) }])]);
+    const reader = await open(stalled.filename);
+    onTestFinished(() => reader.close());
+    await reader.read();
+    for (const { child } of [unread, stalled]) child.kill("SIGTERM");
+    expect(await Promise.all([unread.ended, stalled.ended])).toMatchObject([{ code: 1 }, { code: 1 }]);
+  });
 });
 
 test.runIf(process.platform === "linux")("a daemon is running when the command returns, and cleans up", async () => {

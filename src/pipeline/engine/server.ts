@@ -54,6 +54,10 @@ export class Server implements LogServer {
     return this.#stopping.signal.aborted;
   }
 
+  get hasGivenUp(): boolean {
+    return this.#givenUp.signal.aborted;
+  }
+
   stats(): PipelineStats {
     return { ...this.#reporter.counts, seconds: ((this.#endedAt ?? performance.now()) - this.#startedAt) / 1000 };
   }
@@ -66,7 +70,7 @@ export class Server implements LogServer {
   /** The first SIGTERM or SIGINT drains, the second gives up, and the third ends the process. */
   handleSignals(): void {
     const onSignal = (name: "SIGTERM" | "SIGINT"): void => {
-      if (this.#givenUp.signal.aborted) process.exit(128 + constants.signals[name]);
+      if (this.hasGivenUp) process.exit(128 + constants.signals[name]);
       if (this.wasStopped) this.#giveUp("not delivered before a second signal");
       else void this.stop();
     };
@@ -88,7 +92,7 @@ export class Server implements LogServer {
       this.crash(error);
     }
     for (const { idle } of assembly.sources) await idle();
-    await assembly.close((work) => withTimeout(work, this.#givenUp.signal.aborted ? GRACE_SECONDS : CLOSE_SECONDS));
+    await assembly.close((work) => withTimeout(work, this.hasGivenUp ? GRACE_SECONDS : CLOSE_SECONDS));
     for (const timer of this.#timers) clearTimeout(timer);
     this.#endedAt = performance.now();
     if (this.#failure) throw this.#failure.error;

@@ -1,12 +1,14 @@
+import { constants, openSync } from "node:fs";
 import { type FileHandle, open, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Writable } from "node:stream";
 import { printable } from "../../kernel/logger.js";
 import { causeOf, codeOf } from "../../node/config/text.js";
-import { defineOutput, type Reject, type Sink } from "../component.js";
+import { type Context, defineOutput, type Reject, type Sink } from "../component.js";
 import { ReaderGone } from "../engine/output-stage.js";
 import { flag, preset, required, type Type, text } from "../options.js";
 import { lineOf } from "../text/bytes.js";
+import { pause } from "../waiting.js";
 
 function joinLines(events: readonly unknown[], ending: string, reject: Reject): string {
   const lines: string[] = [];
@@ -62,6 +64,28 @@ export const handle = defineOutput({
   open: ({ fh, append }) => streamSink(fh, append),
 });
 
+const READER_CHECK_SECONDS = 0.1;
+
+/** File calls on a pipe would block a thread for as long as nobody reads, and the process could then never exit. */
+async function pipeSink(path: string, { givenUp, notice }: Context): Promise<Sink> {
+  const { Socket } = await import("node:net");
+  function openIfRead(): Writable | undefined {
+    try {
+      return new Socket({ fd: openSync(path, constants.O_WRONLY | constants.O_NONBLOCK), readable: false });
+    } catch (error) {
+      if (codeOf(error) === "ENXIO") return undefined;
+      throw error;
+    }
+  }
+  let pipe = openIfRead();
+  if (!pipe) notice(`waiting for a reader of ${path}`);
+  for (; !pipe; pipe = openIfRead()) {
+    await pause(READER_CHECK_SECONDS, givenUp);
+    givenUp.throwIfAborted();
+  }
+  return { write: streamSink(pipe, "\n").write, close: () => pipe.destroy() };
+}
+
 const ROTATION_CHECK_SECONDS = 1;
 
 export const file = defineOutput({
@@ -71,11 +95,12 @@ export const file = defineOutput({
     append: preset(flag, true, "keep what the file holds"),
     fsync: preset(flag, false, "count events as delivered only once they are on disk"),
   },
-  async open({ filename, append, fsync }) {
+  async open({ filename, append, fsync }, context) {
     const path = resolve(filename);
     const explained = (cause: unknown): never => {
       throw new Error(`cannot write ${filename}: ${causeOf(cause)}`, { cause });
     };
+    if ((await stat(path).catch(() => undefined))?.isFIFO()) return pipeSink(path, context).catch(explained);
     // Append mode even so, or a file that is truncated under us would fill with zeros.
     let current = await open(path, "a").catch(explained);
     if (!append && (await current.stat()).isFile()) await current.truncate();

@@ -36,6 +36,7 @@ const COMMON_FLAGS: Flags = {
 };
 
 const STATS_SECONDS = 5;
+const LEAVE_SECONDS = 1;
 const EXIT = { done: 0, failed: 1, misused: 2 };
 
 /** Runs a command to its end, and then ends the process. */
@@ -49,8 +50,8 @@ export async function runCommand(command: Command): Promise<void> {
   }
   // Leaving by itself lets ZeroMQ send what it has queued. The timer is for a handle that a user's module forgot.
   const leave = setInterval(() => {
-    if (process.exitCode !== EXIT.done || process.stdout.writableLength === 0) process.exit();
-  }, 1000);
+    if (process.stdout.writableLength + process.stderr.writableLength === 0) process.exit();
+  }, LEAVE_SECONDS * 1000);
   leave.unref();
 }
 
@@ -110,6 +111,8 @@ async function run(command: Command, say: (message: string) => void): Promise<nu
   } finally {
     clearInterval(ticker);
     if (showStats) say(describeStats(server.stats()));
+    // The drain has already waited for a reader that is stuck.
+    if (server.hasGivenUp) setTimeout(() => process.exit(), LEAVE_SECONDS * 1000).unref();
   }
 }
 
