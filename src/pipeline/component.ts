@@ -21,6 +21,8 @@ export interface Context {
 export interface Intake extends Context {
   /** Aborted when the input should stop reading. */
   readonly stopping: AbortSignal;
+  /** How many events the buffer holds. */
+  readonly maxBuffered: number;
   readonly isFull: boolean;
   /** Resolves when the buffer has room, the input should stop, or the time is up. */
   room(seconds?: number): Promise<void>;

@@ -91,7 +91,7 @@ export const amqpInput = defineInput({
       if (options.exchange_name !== "") {
         await channel.bindQueue(queue, options.exchange_name, options.bind_routing_key, options.bind_arguments);
       }
-      await channel.prefetch(options.prefetch);
+      await channel.prefetch(Math.min(options.prefetch, intake.maxBuffered));
       // Each new connection brings the unacknowledged messages again, and these must not pile up.
       void intake
         .room()

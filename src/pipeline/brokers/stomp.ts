@@ -31,7 +31,7 @@ const stompEndpoint = (options: CommonOptions): Promise<Endpoint> =>
   endpointOf({ ...options, tls: options.tls || options.ssl }, 61613, 61614);
 
 /** The library speaks STOMP over anything shaped like a WebSocket, and its parser takes frames cut anywhere. */
-function asWebSocket(socket: Socket, url: string): IStompSocket {
+function asWebSocket(socket: Socket, url: string, heartbeatMilliseconds: number): IStompSocket {
   const [OPEN, CLOSED] = [1, 3];
   const adapter: IStompSocket = {
     url,
@@ -53,6 +53,10 @@ function asWebSocket(socket: Socket, url: string): IStompSocket {
     },
   };
   socket.on("data", (data) => adapter.onmessage?.({ data })).on("close", () => adapter.onclose?.({}));
+  // A paused socket hears no heartbeats, and the library would take that for a silent broker.
+  const reassure = setInterval(() => socket.isPaused() && adapter.onmessage?.({ data: "" }), heartbeatMilliseconds / 2);
+  reassure.unref();
+  socket.on("close", () => clearInterval(reassure));
   return adapter;
 }
 
@@ -75,7 +79,7 @@ async function connect(options: CommonOptions, endpoint: Endpoint, { signal, los
   void aborted(signal).then(() => socket.destroy());
   const heartbeatMilliseconds = Math.ceil((options.timeout * 1000) / 3);
   const client = new Client({
-    webSocketFactory: () => asWebSocket(socket, name),
+    webSocketFactory: () => asWebSocket(socket, name, heartbeatMilliseconds),
     connectHeaders: { login: options.username, passcode: options.password, host: options.vhost },
     reconnectDelay: 0,
     heartbeatIncoming: heartbeatMilliseconds,
@@ -117,7 +121,7 @@ export const stompInput = defineInput({
   load,
   async open(options, intake) {
     const endpoint = await stompEndpoint(options);
-    const prefetch = String(options.prefetch);
+    const prefetch = String(Math.min(options.prefetch, intake.maxBuffered));
     const headers = { "prefetch-count": prefetch, "activemq.prefetchSize": prefetch, ...options.headers };
     async function subscribe(attempt: Attempt): Promise<Link> {
       const link = await connect(options, endpoint, attempt);

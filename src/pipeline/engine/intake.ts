@@ -50,6 +50,7 @@ export function createIntake(context: Context, wiring: Wiring): Intake & { idle(
   return {
     ...context,
     stopping,
+    maxBuffered,
     get isFull() {
       return isFull();
     },

@@ -87,6 +87,17 @@ describe.each(["AMQP", "STOMP"])("%s", (protocol) => {
     await eventually(async () => expect((await state()).messageCount).toBe(44));
   });
 
+  test("a stalled output holds max_buffered events, and outlasts the timeout without repeats", async () => {
+    const { input, output, state } = await queueFor(protocol, "stall");
+    await piped(numbered(20), [], output);
+    const { spec, open, taken } = gate();
+    const { server, errors } = await pipe({ ...input, max_buffered: 5, timeout: 3 }, [DECODE], spec);
+    await eventually(() => expect(server.stats().seconds).toBeGreaterThan(5));
+    expect([server.stats().read, (await state()).messageCount, errors]).toEqual([5, 15, []]);
+    open();
+    await eventually(() => expect(taken).toEqual(numbered(20)));
+  });
+
   test("a wrong password or vhost is an error at the start", async () => {
     const { input, output } = await queueFor(protocol, "login");
     await expect(pipe({ ...input, password: "wrong" })).rejects.toThrow(/refused/i);
