@@ -144,7 +144,7 @@ export class Reporter {
 }
 
 /** The last resort, for what the error output cannot take. `console` swallows errors of the stream itself. */
-export function writeDirectly(report: PipelineError): void {
+function writeDirectly(report: PipelineError): void {
   console.error(printable(stringifyJson(report)));
 }
 

@@ -92,7 +92,7 @@ async function output(command: string, args: string[]): Promise<string> {
   return (await promisify(execFile)(command, args)).stdout;
 }
 
-export const IO_CLASSES = { none: 0, rt: 1, be: 2, idle: 3 } as const;
+const IO_CLASSES = { none: 0, rt: 1, be: 2, idle: 3 } as const;
 
 /** Linux keeps the priority for each thread, and Node does its file work on several. */
 export async function setIoPriority(name: keyof typeof IO_CLASSES): Promise<void> {
