@@ -29,6 +29,14 @@ test("every block is of a kind that is tested", () => {
   expect(unknown, `mark each as one of ${known.join(", ")}`).toEqual([]);
 });
 
+test("no command escapes its test in a text block", () => {
+  const commands = blocksOf(KINDS.text).filter(({ code }) => /^(\$ )?(aemp|message-pass|node|npm|npx) /.test(code));
+  expect(
+    commands.map(({ place }) => place),
+    "mark each as sh",
+  ).toEqual([]);
+});
+
 test("every ts and js block type-checks against the built package", () => {
   expect(project.errors.filter((error) => !error.startsWith(FAULTY.name))).toEqual([]);
 });
