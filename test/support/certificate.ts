@@ -2,7 +2,7 @@ import { generateKeyPairSync } from "node:crypto";
 import forge from "node-forge";
 
 /** A fresh key with its self-signed certificate, as PEM. */
-export function newCertificate() {
+export function newCertificate(name = "test") {
   const { privateKey } = generateKeyPairSync("rsa", { modulusLength: 2048 });
   const keyPem = privateKey.export({ type: "pkcs1", format: "pem" });
   const key = forge.pki.privateKeyFromPem(keyPem);
@@ -10,7 +10,7 @@ export function newCertificate() {
   certificate.publicKey = forge.pki.setRsaPublicKey(key.n, key.e);
   certificate.serialNumber = "01";
   certificate.validity.notAfter = new Date(Date.now() + 86_400_000);
-  certificate.setSubject([{ name: "commonName", value: "test" }]);
+  certificate.setSubject([{ name: "commonName", value: name }]);
   certificate.setIssuer(certificate.subject.attributes);
   certificate.sign(key, forge.md.sha256.create());
   return keyPem + forge.pki.certificateToPem(certificate);
