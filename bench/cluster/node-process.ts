@@ -100,7 +100,6 @@ serve({
   async change(collection: Collection, watcher: string, pairs: number, sameKey: boolean) {
     const [before] = await cal(watcher);
     const first = port();
-    const start = nowSeconds();
     let told = before;
     for (let left = pairs; left > 0; left--) {
       const key = sameKey ? first : port();
@@ -111,6 +110,9 @@ serve({
       [told] = await cal(watcher);
     }
     expectCount("changes confirmed", told - before, pairs * 2);
-    return nowSeconds() - start;
+  },
+  cpuMicroseconds() {
+    const { user, system } = process.cpuUsage();
+    return user + system;
   },
 });

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Collection } from "../cluster/node-process.js";
-import { type Child, type Contender, rate, type Suite, startChild, type Work } from "../harness/index.js";
+import { type Child, type Contender, type Suite, startChild, type Work } from "../harness/index.js";
 import { Scope } from "../harness/scope.js";
 
 const NODES = 50;
@@ -8,6 +8,7 @@ const QUICK_NODES = 4;
 const ENTRIES = 100_000;
 /** Ten heartbeats, and long enough for every node to have compared its members with another's. */
 const IDLE_SECONDS = 30;
+const PAIRS_A_SECOND = 8000;
 
 interface Listening {
   noderef: string;
@@ -20,6 +21,9 @@ function startProcess(scope: Scope, profileAs?: string): Promise<Child> {
 
 const askAll = <Result = number>(nodes: Child[], command: string, ...args: unknown[]): Promise<Result[]> =>
   Promise.all(nodes.map((node) => node.ask<Result>(command, ...args)));
+
+const total = async (nodes: Child[], command: string): Promise<number> =>
+  (await askAll(nodes, command)).reduce((sum, figure) => sum + figure);
 
 const shrunk = (scope: Scope, entries: number): number => (scope.quick ? entries / 100 : entries);
 
@@ -68,7 +72,7 @@ const idling: Contender = {
   async start(scope) {
     const { nodes } = await form(scope);
     const seconds = scope.quick ? IDLE_SECONDS / 10 : IDLE_SECONDS;
-    const written = async (): Promise<number> => (await askAll(nodes, "bytesWritten")).reduce((sum, one) => sum + one);
+    const written = (): Promise<number> => total(nodes, "bytesWritten");
     return async () => {
       const before = await written();
       await sleep(seconds * 1000);
@@ -101,8 +105,14 @@ function changing(collection: Collection, fullSize: number, sameKey: boolean): C
       await writer.ask("fill", collection, size);
       await reader.ask("listen", [noderef]);
       const watcher = await reader.ask<string>("watch", collection, size);
-      const pairs = rate((count) => writer.ask("change", collection, watcher, count, sameKey));
-      return async (seconds) => 2 * (await pairs(seconds));
+      // Processor time, since the time between two processes mostly says which cores they are on.
+      const used = (): Promise<number> => total([writer, reader], "cpuMicroseconds");
+      return async (seconds) => {
+        const pairs = Math.ceil(seconds * PAIRS_A_SECOND);
+        const before = await used();
+        await writer.ask("change", collection, watcher, pairs, sameKey);
+        return ((await used()) - before) / (pairs * 2);
+      };
     },
   };
 }
@@ -112,8 +122,8 @@ function changes(name: string, title: string, collection: Collection, sameKey: b
   return {
     name,
     title: `${title}, each change seen by a watcher on another node before the next`,
-    unit: "changes/s",
-    higherIsBetter: true,
+    unit: "µs of CPU",
+    higherIsBetter: false,
     contenders: [ENTRIES, ...smaller].map((size) => changing(collection, size, sameKey)),
     targets: smaller.map((size) => ({ versus: nameOfSize(size), floor: 0.7 })),
   };
