@@ -48,12 +48,16 @@ const clock: Clock = {
 
 /** The real world, for a node with these settings. */
 export function systemPlatform(settings: Settings, network: Network): Platform {
+  let resolver: Promise<Platform["resolve"]> | undefined;
   return {
     clock,
     random: { bytes: (count) => process.getBuiltinModule("node:crypto").randomBytes(count) },
     context,
     network,
-    resolve: async (noderef) => (await import("../node/resolve.js")).createResolver(settings)(noderef),
+    resolve: async (noderef) => {
+      resolver ??= import("../node/resolve.js").then(({ createResolver }) => createResolver(settings));
+      return (await resolver)(noderef);
+    },
     findFunction: createFunctionFinder(settings, exposed),
   };
 }

@@ -31,6 +31,11 @@ function load(): Library.Packr {
   }
 }
 
+/** Loads the library now, so that the first peer does not wait for it. */
+export function preloadMsgpackr(): void {
+  if (packr === undefined) load();
+}
+
 /** Packs data that is known to hold only what MessagePack has without extensions. */
 export function pack(data: unknown): Packed {
   const codec: Library.Packr = packr ?? load();
