@@ -23,7 +23,7 @@ export function checkAtRest(stage: Stage): void {
     for (const [table, size] of sizes) {
       const limit = limits[table] ?? process.firstSizes.get(table) ?? 0;
       if (size > limit)
-        books.fail("at rest", `${process.noderef} has ${size} in ${table}, and at most ${limit} belong`);
+        books.fail("at rest", `${process.noderef} has ${size} in ${table}, but soak/rest.ts allows ${limit}`);
     }
     linkEnds += process.heardUp.size;
     channels += sizes.get("Object.channels") ?? 0;
