@@ -4,6 +4,11 @@ import { addService, HUB, printing, runOther, startPeer, withPeer } from "./prop
 
 const SLAVE = { as: ["slave/"] };
 
+async function withNats(desk, run) {
+  await runOther(desk, "docs/nats.md", "nats-server --");
+  await run();
+}
+
 export const NODE_SCENES = {
   "README.md": {
     "npm start": printing("The monitor fired"),
@@ -25,6 +30,7 @@ export const NODE_SCENES = {
     standForLeader: printing("leading"),
     "chat/server.js": printing("* joined", { input: "hello\n", servers: [[/server\.js/, /Serving on/]] }),
   },
+  "docs/nats.md": { "aemp ping": withNats, "initialiseNode({ nats": withNats },
   "docs/types.md": {
     "divider::start": withPeer("0.33", SLAVE),
     async "4040#log"(desk, run) {

@@ -36,19 +36,28 @@ async function runShell(desk, { code }, { servers = [], input = "" }) {
   const shell = desk.open("bash", "--norc", "-u", "-o", "pipefail");
   desk.write({ ".input": input });
   const stdin = `'${desk.folder}/.input'`;
-  for (const [index, command] of commandsOf(code).entries()) {
+  const deferred = [];
+  const expectNoFailure = (what) => expect(shell.news.replace(/#\d+\n/g, ""), what + shell.transcript()).toBe("");
+  for (const [index, written] of commandsOf(code).entries()) {
+    const command = written.replace(/ &\n$/, "\n");
     const [, ready] = [...servers, ...SERVERS].find(([pattern]) => pattern.test(command)) ?? [];
     if (ready) {
       const [out, error] = [shell.stdout.length, shell.stderr.length];
       shell.stdin.write(`{ ${command} echo "${SERVER_ENDED} with $?" >&3; } <${stdin} &\n`);
       const isReady = () => ready.test(`${shell.stdout.slice(out)}\n${shell.stderr.slice(error)}`);
-      await shell.until(`${command} to be ready`, () => isReady() || shell.news.includes(SERVER_ENDED));
+      const untilReady = () =>
+        shell.until(`${command} to be ready`, () => isReady() || shell.news.includes(SERVER_ENDED));
+      // After an "&", a reader's shell does not wait either.
+      if (command === written) await untilReady();
+      else deferred.push(untilReady);
     } else {
       shell.stdin.write(`{ ${command}} <${stdin} || echo "it failed with $?" >&3; echo "#${index}" >&3\n`);
       await shell.until(`${command} to end`, () => shell.news.includes(`#${index}\n`));
     }
-    expect(shell.news.replace(/#\d+\n/g, ""), command + shell.transcript()).toBe("");
+    expectNoFailure(command);
   }
+  for (const untilReady of deferred) await untilReady();
+  expectNoFailure(code);
   // With no server left, the shell now ends, and output that never came need not be waited for.
   shell.stdin.end("wait\n");
   return shell;
