@@ -11,4 +11,5 @@ export type { Filter, Input, InputContext, LogEvent, Output } from "./custom/typ
 export type { PipelineError, PipelineStats } from "./engine/reporter.js";
 export type { LogServer } from "./engine/server.js";
 export { runLogServer, runLogServer as runMessageServer, type ServerOptions, startLogServer } from "./run.js";
-export { type ComponentChoice, type LogScript, runLogScript, type ScriptOption } from "./script/user-script.js";
+export type { ComponentChoice } from "./script/settings.js";
+export { type LogScript, runLogScript, type ScriptOption } from "./script/user-script.js";

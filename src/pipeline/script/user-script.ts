@@ -7,8 +7,6 @@ import { componentFlags, runCommand } from "./command.js";
 import type { Flags } from "./flags.js";
 import type { ComponentChoice, Settings } from "./settings.js";
 
-export type { ComponentChoice };
-
 /** One of a script's own options. It has the type of its default; without a default it is text, and required. */
 export interface ScriptOption {
   default?: string | number | boolean;
