@@ -1,4 +1,4 @@
-import { type CallOptions, cal, type Port, type Protocol } from "../api/index.js";
+import { type CallOptions, calFirst, type Port, type Protocol } from "../api/index.js";
 import { aNode, anObject } from "./check.js";
 import { nodeFor, type OnNode } from "./home.js";
 
@@ -30,8 +30,6 @@ type Answer<M, Tag> = unknown[] extends M ? Unchecked : Tagged<M, Tag>["answer"]
 /** The settings of one question. */
 export interface AskOptions extends CallOptions, OnNode {}
 
-const firstOf = (reply: Unchecked[]): Unchecked => reply[0];
-
 /** Resolves with what the actor's handler for `tag` returns. Rejects as `cal` does, if the actor dies or time runs out. */
 export function ask<M extends Protocol = Unchecked, Tag extends AskTag<M> = AskTag<M>>(
   actor: Port<M>,
@@ -39,7 +37,7 @@ export function ask<M extends Protocol = Unchecked, Tag extends AskTag<M> = AskT
   ...args: AskArgs<Stated<M>, Stated<Tag>>
 ): Promise<Answer<M, Tag>>;
 export function ask(actor: string, ...question: unknown[]): Promise<unknown> {
-  return cal(actor, ASK, ...question).then(firstOf);
+  return calFirst(actor, ASK, ...question);
 }
 
 /** `ask`, with a time-out, an abort signal or a node of its own. */
@@ -55,5 +53,5 @@ export function askWith(options: AskOptions, actor: string, ...question: unknown
   if (node !== undefined) aNode('"node" of askWith', node);
   return nodeFor(options)
     .calWith(call, actor, ASK, ...question)
-    .then(firstOf);
+    .then(([answer]) => answer);
 }

@@ -1,5 +1,5 @@
 import * as current from "../api/index.js";
-import { NODE, type Node, nodeOf, port } from "../api/index.js";
+import { NODE, type Node, nodeLog, nodeOf } from "../api/index.js";
 import { aNode, aPort, type Check, checkSettings } from "./check.js";
 
 /** Says which node to act on. */
@@ -63,15 +63,9 @@ export function isLocal(id: string): boolean {
   return nodeOf(id) === NODE();
 }
 
-/** Writes to the log of the current port's node. An unmonitored `die` is the public API's way into that log. */
+/** Writes to the log of the current port's node, with the frames of any stack in `details`. */
 export function logError(text: string, details?: unknown): void {
-  // The log starts a new line only for a frame, so the text replaces the stack's own heading.
-  const frames = /\n {4}at .*/s.exec(Object(details).stack)?.[0];
-  try {
-    current.kil(port(), "die", text, frames === undefined ? undefined : { stack: text + frames });
-  } catch {
-    // A node that is shutting down makes no ports, and the deaths that this causes are no news.
-  }
+  nodeLog("error", text + (/\n {4}at .*/s.exec(Object(details).stack)?.[0] ?? ""));
 }
 
 /** A reason in a few words. */

@@ -23,6 +23,8 @@ export const upNodes: Node["upNodes"] = forward("upNodes", currentNodeToAsk);
 export const stats: Node["stats"] = forward("stats", currentNodeToAsk);
 /** Calls back whenever a link comes up or goes down. */
 export const monNodes: Node["monNodes"] = forward("monNodes");
+/** Writes a line to this node's logger, with control characters escaped. */
+export const nodeLog: Node["nodeLog"] = forward("nodeLog", currentNodeToAsk);
 /** Makes each function spawnable as `"::name"`, on every node of this process. */
 export const expose: Node["expose"] = nodeless.expose;
 /** Writes out what was sent, kills the ports with `["shutdown"]` and closes everything, within `seconds` (5). */
@@ -52,6 +54,9 @@ export const monGuard: Node["monGuard"] = forward("monGuard");
 export const spawn: Node["spawn"] = (place, name, ...args) => currentNode().node.spawn(place, name, ...args);
 /** Sends the message with a one-use reply port appended, and resolves with the reply. */
 export const cal: Node["cal"] = (id, ...message) => currentNode().runtime.calls.call(id, message, undefined);
+/** `cal` for a reply of one value: it resolves with the reply's first element. */
+export const calFirst: Node["calFirst"] = (id, ...message) =>
+  currentNode().runtime.calls.call(id, message, undefined, true);
 /** `cal`, with a time-out or an abort signal of its own. */
 export const calWith: Node["calWith"] = forward("calWith");
 /** Calls back or sends a message after some seconds. */

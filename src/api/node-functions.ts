@@ -9,6 +9,7 @@ import { exposed } from "./process-state.js";
 import type { NodeFunctions } from "./types/node.js";
 
 const SHUTDOWN_SECONDS = 5;
+const LEVELS = ["debug", "info", "warn", "error"];
 
 export function nodeFunctions(runtime: Runtime, presence: Presence = linkedNodes(runtime)): NodeFunctions {
   const { core } = runtime;
@@ -25,6 +26,13 @@ export function nodeFunctions(runtime: Runtime, presence: Presence = linkedNodes
       const self = kernel.context.getStore();
       const tell = (...news: unknown[]): void => kernel.callSafely("a monNodes callback", self, callback, news);
       return guard(presence.watch(tell));
+    },
+    nodeLog(level, text) {
+      if (!LEVELS.includes(level) || typeof text !== "string") {
+        const got = `${describeValue(level)} and ${describeValue(text)}`;
+        throw new TypeError(`nodeLog needs a level (${LEVELS.join(", ")}) and a string, but got ${got}`);
+      }
+      kernel.log(level, text);
     },
     async shutdown(seconds = SHUTDOWN_SECONDS) {
       checkSeconds("the deadline of shutdown", seconds);

@@ -91,6 +91,7 @@ export function portFunctions(runtime: Runtime): PortFunctions {
       return router.spawn(place, name, args);
     },
     cal: (id, ...message) => calls.call(id, message, undefined),
+    calFirst: (id, ...message) => calls.call(id, message, undefined, true),
     calWith(options, id, ...message) {
       checkCallOptions(options);
       return calls.call(id, message, options);

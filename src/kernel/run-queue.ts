@@ -25,6 +25,9 @@ export class RunQueue<Job> {
   private turnPlanned = false;
   private sliceEnd = 0;
   private sliceJobs = 0;
+  /** The clock is read after a slice's first job, then less often while the jobs prove quick. */
+  private stride = 1;
+  private jobsUntilClockRead = 1;
 
   constructor(clock: Clock, runner: Runner<Job>) {
     this.clock = clock;
@@ -57,6 +60,8 @@ export class RunQueue<Job> {
     if (this.turnPlanned) return;
     this.sliceEnd = this.clock.now() + SLICE_SECONDS;
     this.sliceJobs = 0;
+    this.stride = 1;
+    this.jobsUntilClockRead = 1;
     this.run();
   }
 
@@ -67,9 +72,7 @@ export class RunQueue<Job> {
 
   // A chain of awaited local calls never leaves the microtask queue, so the slice spans its runs.
   private readonly continueSlice = (): void => {
-    if (this.turnPlanned) return;
-    if (this.sliceIsOver()) this.finishRun();
-    else this.run();
+    if (!this.turnPlanned) this.run();
   };
 
   private readonly takeTurn = (): void => {
@@ -78,7 +81,11 @@ export class RunQueue<Job> {
   };
 
   private sliceIsOver(): boolean {
-    return this.sliceJobs >= SLICE_JOBS || this.clock.now() >= this.sliceEnd;
+    this.sliceJobs += this.stride;
+    if (this.sliceJobs >= SLICE_JOBS || this.clock.now() >= this.sliceEnd) return true;
+    this.stride = Math.min(this.stride * 2, MOST_JOBS_BETWEEN_CLOCK_READS);
+    this.jobsUntilClockRead = this.stride;
+    return false;
   }
 
   private run(): void {
@@ -91,11 +98,9 @@ export class RunQueue<Job> {
 
   private readonly runJobs = (): void => {
     const { jobs, runner } = this;
-    // The clock is read after the first job, then less often while the jobs prove quick.
-    for (let stride = 1; jobs.length > 0; stride = Math.min(stride * 2, MOST_JOBS_BETWEEN_CLOCK_READS)) {
-      for (let left = stride; left > 0 && jobs.length > 0; left--) runner.runJob(jobs.firstKey(), jobs.shift());
-      this.sliceJobs += stride;
-      if (jobs.length > 0 && this.sliceIsOver()) break;
+    while (jobs.length > 0 && (this.jobsUntilClockRead > 0 || !this.sliceIsOver())) {
+      this.jobsUntilClockRead--;
+      runner.runJob(jobs.firstKey(), jobs.shift());
     }
   };
 

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import type { Timer } from "../kernel/clock.js";
-import type { LocalPort, Message } from "../kernel/port.js";
+import { LocalPort, type Message } from "../kernel/port.js";
 import type { Reason } from "../kernel/reason.js";
 import { PASSIVE, Watcher } from "../kernel/watcher.js";
 import type { Core } from "./core.js";
@@ -27,17 +27,41 @@ export interface CallOptions {
 }
 
 const NORMAL: Reason = [];
+/** The deadline of a call whose tick has not ended yet. */
+const UNSTAMPED = -1;
 
-interface Call {
-  readonly id: string;
-  readonly reply: LocalPort;
+/** A call is its own reply port, which spares it a handler and a copy of the reply. */
+class Call extends LocalPort {
+  readonly callee: string;
   readonly watcher: Watcher;
+  readonly resolve: (answer: unknown) => void;
   readonly reject: (error: unknown) => void;
   /** Undoes a call's own timer and abort listener. */
-  release: (() => void) | undefined;
-  deadline: number;
-  older: Call | undefined;
-  newer: Call | undefined;
+  release: (() => void) | undefined = undefined;
+  /** Whether the caller wants only the reply's first element. */
+  firstOnly = false;
+  deadline = 0;
+  older: Call | undefined = undefined;
+  newer: Call | undefined = undefined;
+  private readonly calls: Calls;
+
+  constructor(core: Core, calls: Calls, callee: string, resolve: Call["resolve"], reject: Call["reject"]) {
+    super(core.prefix + core.names.next(), core.kernel, undefined);
+    this.calls = calls;
+    this.callee = callee;
+    this.resolve = resolve;
+    this.reject = reject;
+    const died = (reason: Reason): void => calls.abandon(this, deathError(callee, reason));
+    this.watcher = new Watcher(PASSIVE, died);
+    // The reply port can be killed too, by the callee or by a shutdown.
+    this.watcher.partner = new Watcher(PASSIVE, died);
+    this.watcher.partner.attach(this);
+  }
+
+  override handle(answer: Message): void {
+    this.calls.finish(this);
+    this.resolve(this.firstOnly ? answer[0] : answer);
+  }
 }
 
 /** The calls that await their replies. */
@@ -48,6 +72,8 @@ export class Calls {
   private oldest: Call | undefined = undefined;
   private newest: Call | undefined = undefined;
   private timer: Timer | undefined = undefined;
+  private keepsAlive = false;
+  private stampPlanned = false;
 
   constructor(core: Core, router: Router) {
     this.core = core;
@@ -55,31 +81,16 @@ export class Calls {
   }
 
   /** Takes `message` over. */
-  call(id: string, message: Message, options: CallOptions | undefined): Promise<Message> {
+  call<Answer>(id: string, message: Message, options: CallOptions | undefined, firstOnly = false): Promise<Answer> {
     return new Promise((resolve, reject) => {
       options?.signal?.throwIfAborted();
-      const reply = this.core.newPort((...answer) => {
-        this.finish(call);
-        resolve(answer);
-      });
-      const died = (reason: Reason): void => this.abandon(call, deathError(id, reason));
-      const watcher = new Watcher(PASSIVE, died);
-      // The reply port can be killed too, by the callee or by a shutdown.
-      watcher.partner = new Watcher(PASSIVE, died);
-      watcher.partner.attach(reply);
-      const call: Call = {
-        id,
-        reply,
-        watcher,
-        reject,
-        release: undefined,
-        deadline: 0,
-        older: undefined,
-        newer: undefined,
-      };
+      this.core.requireRunning();
+      const call = new Call(this.core, this, id, resolve as Call["resolve"], reject);
+      call.firstOnly = firstOnly;
+      this.core.kernel.ports.add(call.id, call);
       try {
-        this.router.watch(id, watcher);
-        message.push(reply.id);
+        this.router.watch(id, call.watcher);
+        message.push(call.id);
         this.router.send(id, message);
       } catch (error) {
         this.abandon(call, error);
@@ -105,21 +116,33 @@ export class Calls {
   }
 
   private enlist(call: Call): void {
-    const { clock, settings } = this.core;
-    call.deadline = clock.now() + settings.callTimeout;
+    call.deadline = UNSTAMPED;
     call.older = this.newest;
-    if (this.newest !== undefined) {
-      this.newest.newer = call;
-    } else {
-      this.oldest = call;
-      if (this.timer === undefined) this.timer = clock.after(settings.callTimeout, this.expire);
-      else this.timer.keepAlive(true);
-    }
+    if (this.newest === undefined) this.oldest = call;
+    else this.newest.newer = call;
     this.newest = call;
+    if (this.stampPlanned) return;
+    this.stampPlanned = true;
+    this.core.clock.endOfTick(this.stamp);
   }
+
+  /** Gives this tick's calls their deadline. Most local calls are over by now, and never cost a look at the clock. */
+  private readonly stamp = (): void => {
+    this.stampPlanned = false;
+    if (this.newest === undefined || this.core.phase !== "running") return;
+    const { clock, settings } = this.core;
+    const deadline = clock.now() + settings.callTimeout;
+    for (let call: Call | undefined = this.newest; call?.deadline === UNSTAMPED; call = call.older) {
+      call.deadline = deadline;
+    }
+    this.timer ??= clock.after(settings.callTimeout, this.expire);
+    this.timer.keepAlive(true);
+    this.keepsAlive = true;
+  };
 
   private readonly expire = (): void => {
     const { clock, settings } = this.core;
+    this.stamp();
     this.timer = undefined;
     const now = clock.now();
     while (this.oldest !== undefined && this.oldest.deadline <= now) this.timeOut(this.oldest, settings.callTimeout);
@@ -128,18 +151,18 @@ export class Calls {
 
   private timeOut(call: Call, seconds: number): void {
     const hint = "its handler must snd to the reply port, the message's last element";
-    this.abandon(call, new CallError(`the call to ${call.id} timed out after ${seconds} s; ${hint}`, ["timeout"]));
+    this.abandon(call, new CallError(`the call to ${call.callee} timed out after ${seconds} s; ${hint}`, ["timeout"]));
   }
 
-  private abandon(call: Call, error: unknown): void {
+  abandon(call: Call, error: unknown): void {
     this.finish(call);
     call.reject(error);
   }
 
-  private finish(call: Call): void {
+  finish(call: Call): void {
     call.watcher.cancel();
     call.watcher.partner?.cancel();
-    this.core.kernel.end(call.reply, NORMAL);
+    this.core.kernel.end(call, NORMAL);
     call.release?.();
     if (call.deadline === 0) return;
     call.deadline = 0;
@@ -148,7 +171,9 @@ export class Calls {
     else older.newer = newer;
     if (newer === undefined) this.newest = older;
     else newer.older = older;
-    if (this.oldest === undefined) this.timer?.keepAlive(false);
+    if (this.oldest !== undefined || !this.keepsAlive) return;
+    this.keepsAlive = false;
+    this.timer?.keepAlive(false);
   }
 }
 

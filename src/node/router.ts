@@ -80,13 +80,10 @@ export class Router {
   }
 
   watch(id: string, watcher: Watcher): void {
-    const session = this.locate(id);
-    if (session !== undefined) {
-      session.remotePorts.watch(this.name, watcher);
-      return;
-    }
-    const port = this.kernel.ports.get(id);
+    const port = id !== this.id && typeof id === "string" ? this.kernel.ports.get(id) : undefined;
+    const session = port === undefined ? this.locate(id) : undefined;
     if (port !== undefined) watcher.attach(port);
+    else if (session !== undefined) session.remotePorts.watch(this.name, watcher);
     else this.kernel.queue.push(watcher, (this.newborn.get(id)?.state as Reason | undefined) ?? noSuchPort(id));
   }
 

@@ -8,7 +8,7 @@ import { Heartbeat } from "./heartbeat.js";
 
 const BATCH_BYTES = 32 * 1024;
 /** A tick's first batch goes out at this many packets, so that the peer can work while this node writes the rest. */
-const FIRST_BATCH_PACKETS = 32;
+const FIRST_BATCH_PACKETS = 64;
 const HIGH_WATER_BYTES = 1024 * 1024;
 
 export interface LinkLimits {

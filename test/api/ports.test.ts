@@ -243,6 +243,13 @@ describe.each(Object.entries(layouts))("over %s", (_name, start) => {
     await expect(a.calWith({ signal: controller.signal }, mute)).rejects.toThrow("stop");
   });
 
+  test("calFirst gives the reply's first element, and rejects as cal does", async () => {
+    const [a, b] = await start();
+    const echo = b.port((...message) => b.snd(message.pop(), ...message));
+    expect([await a.calFirst(echo, [1], 2), await a.calFirst(echo)]).toEqual([[1], undefined]);
+    await expect(a.calFirst(b.port((reply) => b.kil(reply, "no")))).rejects.toMatchObject({ reason: ["no"] });
+  });
+
   test("a reply counts even if the port dies right after it", async () => {
     const [a, b] = await start();
     const once = b.port((reply) => {

@@ -162,12 +162,19 @@ describe("errors", () => {
       [() => node.spawn(node.NODE(), "start"), /module::function/],
       [() => node.after("1", () => {}), /seconds/],
       [() => node.reg(id, ""), /needs a name/],
+      [() => node.nodeLog("no level"), /debug, info, warn, error/],
       [() => node.calWith({ timout: 1 }, id), /"timout"/],
     ]) {
       expect(misuse).toThrow(advice);
     }
     expect((await death(node, "127.0.0.1:1#x"))[1]).toMatch(/private.*initialiseNode/);
   });
+});
+
+test("nodeLog writes to the node's own logger, and a forged line stays in its line", async () => {
+  const node = await startPrivateNode();
+  node.nodeLog("warn", "one\naemp: two");
+  expect(node.log.complaints()).toEqual(["one\\u000aaemp: two"]);
 });
 
 describe("time and fairness", () => {

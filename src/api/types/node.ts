@@ -1,4 +1,5 @@
 import type { Guard } from "../../kernel/guard.js";
+import type { Logger } from "../../kernel/logger.js";
 import type { Stats } from "../../node/inspect/types.js";
 import type { Handler, PortFunctions, Untyped } from "./ports.js";
 import type { RegistryFunctions } from "./registry.js";
@@ -17,6 +18,8 @@ export interface NodeFunctions {
   stats(): Stats;
   /** Calls back whenever a link comes up or goes down. */
   monNodes(callback: (node: string, isUp: boolean, ...reason: Untyped) => unknown): Guard;
+  /** Writes a line to this node's logger, with control characters escaped. */
+  nodeLog(level: keyof Logger, text: string): void;
   /** Makes each function spawnable as `"::name"`, on every node of this process. */
   expose(functions: Readonly<Record<string, Handler>>): void;
   /** Writes out what was sent, kills the ports with `["shutdown"]` and closes everything, within `seconds` (5). */

@@ -22,6 +22,8 @@ export type { Handler, Port, Untyped } from "./protocol.js";
 /** What `monGuard` can release: a function, guard, `Disposable`, timer or `AbortController`. */
 export type Resource = (() => unknown) | { cancel(): unknown } | Disposable | AsyncDisposable | { abort(): unknown };
 
+type First<Answer> = Answer extends readonly unknown[] ? Answer[0] : never;
+
 // A returned protocol is `Stated`: guessed from where the port is used, it could be that of another message's reply.
 // Forms that take as many arguments share one signature: the compiler then names the wrong argument, where with
 // several it would list every overload that failed.
@@ -72,6 +74,11 @@ export interface PortFunctions {
     port: Port<M>,
     ...message: Sent
   ): Promise<Reply<M, Sent>>;
+  /** `cal` for a reply of one value: it resolves with the reply's first element. */
+  calFirst<M extends Protocol = NoProtocol, const Sent extends Request<M> = Request<M>>(
+    port: Port<M>,
+    ...message: Sent
+  ): Promise<First<Reply<M, Sent>>>;
   /** `cal`, with a time-out or an abort signal of its own. */
   calWith<M extends Protocol = NoProtocol, const Sent extends Request<M> = Request<M>>(
     options: CallOptions,
