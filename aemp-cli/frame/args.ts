@@ -1,4 +1,4 @@
-import { didYouMean } from "../../src/node/config/suggest.js";
+import { didYouMean, millisecondsHint } from "../../src/node/config/suggest.js";
 import { type Entry, type Flag, type Flags, nameOf, UsageError, type ValuesOf } from "./command.js";
 
 /** "-" (stdin), negative numbers and PEM text are arguments. */
@@ -76,6 +76,8 @@ function flagValue(spelling: string, { type }: Flag, text: string | undefined, e
   if (type === "text") return text;
   const [pattern, expected] =
     type === "seconds" ? [/^(?:\d{0,6}\.\d+|\d{1,6})$/, "a number of seconds"] : [/^\d{1,15}$/, "a whole number"];
+  const hint = type === "seconds" && millisecondsHint(Number(text));
+  if (hint) throw new UsageError(`${spelling} ${hint}`);
   if (pattern.test(text) && Number(text) > 0) return Number(text);
   throw new UsageError(`${spelling} needs ${expected} above 0, not "${text}"`);
 }

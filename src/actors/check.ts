@@ -18,10 +18,19 @@ export const aPort: Check = must("a port ID", (value) => typeof value === "strin
 export const anArray: Check = must("an array", Array.isArray);
 export const anObject: Check = must("an object", isObject);
 export const aNode: Check = must("a node from createNode", (value) => isObject(value) && "NODE" in value);
-export const seconds: Check = must(
+export const aDuration: Check = must(
   "a number of seconds, 0 or more",
   (value) => typeof value === "number" && value >= 0,
 );
+
+/** A duration in the settings, under the same rule as a node's options. */
+export const seconds: Check = (what, value) => {
+  aDuration(what, value);
+  const given = value as number;
+  if (given < 1000 || given % 500 !== 0) return;
+  const remedy = `write ${given / 1000} (or ${given + 1} for so long a wait)`;
+  throw new TypeError(`${what} is in seconds, and ${given} looks like milliseconds; ${remedy}`);
+};
 
 export function wholeNumber(least: number): Check {
   return must(`a whole number, ${least} or more`, (value) => Number.isSafeInteger(value) && (value as number) >= least);

@@ -1,6 +1,6 @@
 import { after, drained, type Guard, kil, monGuard, type Port, type Protocol, psub } from "../api/index.js";
 import type { Stated, Unchecked } from "./ask.js";
-import { seconds as aDuration, aFunction, checkSettings, must } from "./check.js";
+import { aDuration, aFunction, checkSettings, must } from "./check.js";
 import { enter, nodeFor, portFor } from "./home.js";
 import { MAILBOX_OPTIONS, Mailbox, type MailboxOptions, MESSAGES_PER_TURN } from "./mailbox.js";
 

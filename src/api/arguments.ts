@@ -1,4 +1,6 @@
+import type { Log } from "../kernel/log.js";
 import type { Handler } from "../kernel/port.js";
+import { millisecondsHint } from "../node/config/suggest.js";
 
 export function describeValue(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.slice(0, 100));
@@ -15,4 +17,19 @@ export function checkSeconds(what: string, value: unknown): asserts value is num
   if (typeof value !== "number" || !(value >= 0)) {
     throw new TypeError(`${what} must be a number of seconds, 0 or more, but is ${describeValue(value)}`);
   }
+}
+
+/**
+ * Checks the durations that calls are given. One that looks like milliseconds draws a warning, once for each `what`.
+ * Unlike a setting it is not refused: it may have been computed, and be a round number by chance.
+ */
+export function durationChecker(log: Log): (what: string, seconds: number) => void {
+  const warned = new Set<string>();
+  return (what, seconds) => {
+    checkSeconds(what, seconds);
+    const hint = millisecondsHint(seconds);
+    if (hint === undefined || warned.has(what)) return;
+    warned.add(what);
+    log("warn", `${what} ${hint}`);
+  };
 }

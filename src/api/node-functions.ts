@@ -4,7 +4,7 @@ import { checkNoderef, formatEndpoint, isDialable, nodeOf as noderefIn } from ".
 import type { Resolver } from "../node/resolve.js";
 import { checkId } from "../node/router.js";
 import type { Runtime } from "../node/runtime.js";
-import { checkFunction, checkSeconds, describeValue } from "./arguments.js";
+import { checkFunction, describeValue, durationChecker } from "./arguments.js";
 import { exposed } from "./process-state.js";
 import type { NodeFunctions } from "./types/node.js";
 
@@ -14,6 +14,7 @@ const LEVELS = ["debug", "info", "warn", "error"];
 export function nodeFunctions(runtime: Runtime, presence: Presence = linkedNodes(runtime)): NodeFunctions {
   const { core } = runtime;
   const { kernel } = core;
+  const checkDuration = durationChecker(kernel.log);
   return {
     NODE: () => core.noderef,
     nodeOf,
@@ -35,7 +36,7 @@ export function nodeFunctions(runtime: Runtime, presence: Presence = linkedNodes
       kernel.log(level, text);
     },
     async shutdown(seconds = SHUTDOWN_SECONDS) {
-      checkSeconds("the deadline of shutdown", seconds);
+      checkDuration("the deadline of shutdown", seconds);
       await runtime.shutdown(seconds);
     },
   };

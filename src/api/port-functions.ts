@@ -5,7 +5,7 @@ import type { CallOptions } from "../node/calls.js";
 import { checkFunctionName } from "../node/functions.js";
 import { checkId } from "../node/router.js";
 import type { Runtime } from "../node/runtime.js";
-import { checkFunction, checkSeconds, describeValue } from "./arguments.js";
+import { checkFunction, describeValue, durationChecker } from "./arguments.js";
 import { checkKillable, monitorFunctions } from "./monitor-functions.js";
 import { psub, SELF } from "./self.js";
 import type { PortFunctions } from "./types/ports.js";
@@ -13,6 +13,7 @@ import type { PortFunctions } from "./types/ports.js";
 export function portFunctions(runtime: Runtime): PortFunctions {
   const { core, router, calls } = runtime;
   const { kernel } = core;
+  const checkDuration = durationChecker(kernel.log);
 
   /** `undefined` for a port that has died. */
   function ownPort(caller: string, id: string): LocalPort | undefined {
@@ -47,7 +48,7 @@ export function portFunctions(runtime: Runtime): PortFunctions {
   }
 
   function after(seconds: number, target: unknown, ...message: unknown[]): Guard {
-    checkSeconds("the delay of after", seconds);
+    checkDuration("a timer's delay", seconds);
     if (typeof target !== "function") checkId(target);
     const self = kernel.context.getStore();
     const act = typeof target === "function" ? (target as Handler) : () => router.sendOrFail(target, message);
@@ -94,6 +95,7 @@ export function portFunctions(runtime: Runtime): PortFunctions {
     calFirst: (id, ...message) => calls.call(id, message, undefined, true),
     calWith(options, id, ...message) {
       checkCallOptions(options);
+      if (options.timeout !== undefined) checkDuration("a call's timeout", options.timeout);
       return calls.call(id, message, options);
     },
     reg(id, name) {
@@ -123,7 +125,6 @@ function checkCallOptions(options: CallOptions): void {
     if (key !== "timeout" && key !== "signal")
       throw new TypeError(`calWith has no option "${key}": use timeout or signal`);
   }
-  if (options.timeout !== undefined) checkSeconds("a call's timeout", options.timeout);
   if (options.signal !== undefined && typeof options.signal?.throwIfAborted !== "function") {
     throw new TypeError(`a call's signal must be an AbortSignal, but is ${describeValue(options.signal)}`);
   }

@@ -7,12 +7,13 @@ import { type Guard, guard } from "../kernel/guard.js";
 import type { Handler, LocalPort } from "../kernel/port.js";
 import { checkId } from "../node/router.js";
 import type { Runtime } from "../node/runtime.js";
-import { checkFunction, checkSeconds, describeValue } from "./arguments.js";
+import { checkFunction, describeValue, durationChecker } from "./arguments.js";
 import type { RegistryFunctions } from "./types/registry.js";
 
 export function registryFunctions({ core, router }: Runtime, cluster: Cluster): RegistryFunctions {
   const { kernel } = core;
   const { registry } = cluster;
+  const checkDuration = durationChecker(kernel.log);
 
   /** `undefined` for a port that has died. */
   function localPort(caller: string, id: string): LocalPort | undefined {
@@ -44,7 +45,7 @@ export function registryFunctions({ core, router }: Runtime, cluster: Cluster): 
 
   return {
     async synced(seconds = core.settings.callTimeout) {
-      checkSeconds("the time-out of synced", seconds);
+      checkDuration("the time-out of synced", seconds);
       await cluster.synced(seconds);
     },
     dbSet(family, key, value) {

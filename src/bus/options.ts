@@ -1,7 +1,7 @@
 // Checks shared by the client's and the server's options.
 import { inspect } from "node:util";
 import { type Logger, printable } from "../kernel/logger.js";
-import { didYouMean } from "../node/config/suggest.js";
+import { didYouMean, millisecondsHint } from "../node/config/suggest.js";
 import { DEFAULT_PORT, isObject } from "./wire.js";
 
 /** Node's timers overflow past this. */
@@ -47,6 +47,8 @@ export function checkLimit(name: string, value: number): number {
 }
 
 export function checkSeconds(name: string, value: number, zero: "or 0" | "above 0" = "above 0"): number {
+  const hint = typeof value === "number" && millisecondsHint(value);
+  if (hint) throw new TypeError(`${name} ${hint}`);
   if (typeof value === "number" && value <= MAX_SECONDS && (value > 0 || (value === 0 && zero === "or 0")))
     return value;
   throw wrongValue(name, `a number of seconds (${zero}, at most ${MAX_SECONDS})`, value);

@@ -1,4 +1,5 @@
 import { inspect } from "node:util";
+import { millisecondsHint } from "../node/config/suggest.js";
 import { isRecord } from "./text/json.js";
 import { UsageError, unknownName } from "./usage.js";
 
@@ -6,6 +7,8 @@ export interface Type<T> {
   readonly name: string;
   /** The value in its proper form, or `undefined` if it is not of this type. */
   read(value: unknown): T | undefined;
+  /** Why a value of this type is probably a mistake, in words that follow the option's name. */
+  doubt?(value: T): string | undefined;
 }
 
 export interface Option<T> {
@@ -58,8 +61,12 @@ export function whole(least: number, most: number = 2 ** 31 - 1): Type<number> {
 
 /** Longer timers overflow, and fire at once. */
 const MAX_SECONDS = 2_000_000;
-export const seconds = numeric("seconds", (value) => value >= 0 && value <= MAX_SECONDS);
-export const someSeconds = numeric("seconds, above 0", (value) => value > 0 && value <= MAX_SECONDS);
+const duration = (name: string, allows: (value: number) => boolean): Type<number> => ({
+  ...numeric(name, (value) => allows(value) && value <= MAX_SECONDS),
+  doubt: millisecondsHint,
+});
+export const seconds = duration("seconds", (value) => value >= 0);
+export const someSeconds = duration("seconds, above 0", (value) => value > 0);
 export const portNumber = whole(1, 65535);
 export const byteLimit = whole(1, 256 * 2 ** 20);
 
@@ -114,6 +121,8 @@ export function readOption<T>(name: string, option: Option<T>, given: unknown): 
     return option.fallback as T;
   }
   const value = option.type.read(given);
+  const doubt = value === undefined ? undefined : option.type.doubt?.(value);
+  if (doubt !== undefined) throw new UsageError(`${name} ${doubt}`);
   if (value !== undefined) return value;
   const mayBeSecret = /password|_key$|headers|url|servers/.test(name);
   const shown = mayBeSecret ? "" : `, not ${inspect(given, { depth: 1, maxStringLength: 60, breakLength: Infinity })}`;

@@ -1,4 +1,4 @@
-import { checkSeconds, describeValue } from "../api/arguments.js";
+import { describeValue, durationChecker } from "../api/arguments.js";
 import { expectOtherNodes } from "../api/default-node.js";
 import type { Node } from "../api/types/node.js";
 import type { NodeOptions } from "../node/config/options.js";
@@ -26,6 +26,7 @@ export class Cluster implements Simulation {
   private readonly incarnations = new WeakMap<Node, Incarnation>();
   /** Counts each node's freezes, so that the end of an earlier one does not end a later one. */
   private readonly freezes = new WeakMap<Node, number>();
+  private readonly checkDuration = durationChecker((level, text) => this.note(`${level}: ${text}`));
 
   constructor(options: SimulationOptions) {
     const { seed = 1, traceLines = TRACE_LINES, ...unknown } = options;
@@ -53,7 +54,7 @@ export class Cluster implements Simulation {
   }
 
   async run(seconds: number): Promise<void> {
-    checkFinite("the time to run", seconds);
+    this.checkFinite("the time to run", seconds);
     const { timeline } = this.world;
     await timeline.runUntil(new Promise<void>((resolve) => timeline.after(seconds, resolve)));
   }
@@ -62,7 +63,7 @@ export class Cluster implements Simulation {
     if (typeof promise?.then !== "function") {
       throw new TypeError(`settle needs a promise, such as node.cal(...), but got ${describeValue(promise)}`);
     }
-    checkFinite("the time limit of settle", seconds);
+    this.checkFinite("the time limit of settle", seconds);
     const { timeline } = this.world;
     return timeline.runUntil(
       new Promise<Result>((resolve, reject) => {
@@ -120,7 +121,7 @@ export class Cluster implements Simulation {
   }
 
   freeze(node: Node, seconds = Infinity): void {
-    checkSeconds("the length of a freeze", seconds);
+    this.checkDuration("the length of a freeze", seconds);
     const { host, life } = this.incarnationOf(node);
     if (life.state === "crashed") return;
     const count = (this.freezes.get(node) ?? 0) + 1;
@@ -138,8 +139,8 @@ export class Cluster implements Simulation {
   }
 
   latency(least: number, most = least): void {
-    checkFinite("the least latency", least);
-    checkFinite("the most latency", most);
+    this.checkFinite("the least latency", least);
+    this.checkFinite("the most latency", most);
     if (most < least) throw new RangeError(`latency takes the least first, but got ${least}, then ${most}`);
     this.weather.leastLatencySeconds = least;
     this.weather.mostLatencySeconds = most;
@@ -184,6 +185,11 @@ export class Cluster implements Simulation {
     return incarnation.node;
   }
 
+  private checkFinite(what: string, seconds: number): void {
+    this.checkDuration(what, seconds);
+    if (seconds === Infinity) throw new RangeError(`${what} must be finite`);
+  }
+
   private hostsOf(group: Group): Host[] {
     return [group].flat().map((node) => this.incarnationOf(node).host);
   }
@@ -196,11 +202,6 @@ function block(senders: Host[], receivers: Host[]): void {
 
 function labelsOf(hosts: Host[]): string {
   return hosts.map(({ label }) => label).join(" ");
-}
-
-function checkFinite(what: string, seconds: unknown): void {
-  checkSeconds(what, seconds);
-  if (seconds === Infinity) throw new RangeError(`${what} must be finite`);
 }
 
 function checkWhole(what: string, value: unknown, least: number): void {

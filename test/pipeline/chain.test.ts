@@ -158,7 +158,7 @@ describe("nothing is lost quietly", () => {
   });
 
   test("a filter that hangs, or a long delay, cannot hold up a stop", async () => {
-    for (const spec of [{ class: () => new Promise(() => {}) }, { class: "Delay", delay_for: 1000 }]) {
+    for (const spec of [{ class: () => new Promise(() => {}) }, { class: "Delay", delay_for: 900 }]) {
       const { server, errors } = await pipe(numbered(3), [["filter", spec]], undefined, { drainTimeout: 0.01 });
       await expect(server.stop()).rejects.toThrow(/gave up draining/);
       expect(errors.map((error) => error.line)).toEqual([1, 2, 3]);

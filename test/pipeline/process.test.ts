@@ -22,7 +22,7 @@ test("SIGTERM drains, and reports a line that was cut short", async () => {
 });
 
 test("a second signal hands what is left to the error output", async () => {
-  const running = await holding(numbered(1), use("filter", "Delay", { delay_for: 1000 }));
+  const running = await holding(numbered(1), use("filter", "Delay", { delay_for: 900 }));
   running.child.kill("SIGINT");
   await eventually(() => expect(running.stderr).toContain("middle of this line"));
   running.child.kill("SIGINT");

@@ -2,7 +2,7 @@ import { messageOf, printable } from "../../kernel/logger.js";
 import { canonicalAddress, isDialable, parseEndpoints } from "../noderef.js";
 import { faultInCert } from "./cert.js";
 import type { NatsOptions, NodeOptions } from "./options.js";
-import { didYouMean } from "./suggest.js";
+import { didYouMean, millisecondsHint } from "./suggest.js";
 
 /** Says what is wrong with a value, in words that follow the option's name. It may throw the same. */
 type Check = (value: unknown) => string | undefined;
@@ -41,10 +41,7 @@ const arrayOf =
 
 const seconds: Check = (value) => {
   if (typeof value !== "number" || !(value > 0)) return `must be a number of seconds above 0, not ${show(value)}`;
-  if (value >= 1000 && value % 500 === 0) {
-    return `is in seconds, and ${value} looks like milliseconds; write ${value / 1000} (or ${value + 1} for so long a wait)`;
-  }
-  return value > MAX_SECONDS ? `must be at most ${MAX_SECONDS} seconds` : undefined;
+  return millisecondsHint(value) ?? (value > MAX_SECONDS ? `must be at most ${MAX_SECONDS} seconds` : undefined);
 };
 
 const portOr =

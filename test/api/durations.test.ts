@@ -1,0 +1,75 @@
+// Milliseconds given for seconds, in each place that takes a duration.
+import { actor, askWith, createReadable, pool, proc, singleton, supervise } from "aemp/actors";
+import { connectBus, startBusServer } from "aemp/bus";
+import { logChain, startLogServer } from "aemp/pipeline";
+import { simulate } from "aemp/testing";
+import { expect, test } from "vitest";
+import { host } from "../cli/aemp.ts";
+import { echoPort, startPrivateNode } from "../support/nodes.ts";
+
+const HINT = "is in seconds, and 5000 looks like milliseconds; write 5 (or 5001 for so long a wait)";
+
+const child = (node, settings) => supervise({ node, children: [{ name: "a", start: () => node.port(), ...settings }] });
+const chain = (delay_for) =>
+  logChain(({ input, filter, output }) => {
+    input("in", { class: "Null", output_to: "wait" });
+    filter("wait", { class: "Delay", delay_for, output_to: "out" });
+    output("out", { class: "Null" });
+  });
+
+test.each([
+  ["withinSeconds", (node, setting) => supervise({ node, ...setting })],
+  ["backoffSeconds", (node, setting) => pool({ node, name: "::worker", size: 1, ...setting })],
+  ["maxBackoffSeconds", (node, setting) => singleton("one", () => node.port(), { node, ...setting })],
+  ["startSeconds", child],
+  ["stopSeconds", child],
+  ["openSeconds", (node, setting) => createReadable({ node, ...setting })],
+  ["timeout", (_node, setting) => connectBus({ port: 1, ...setting })],
+  ["connectTimeout", (_node, setting) => connectBus({ port: 1, ...setting })],
+  ["replyTimeout", (_node, setting) => connectBus({ port: 1, ...setting })],
+  ["authTimeout", (_node, setting) => startBusServer({ port: 0, ...setting })],
+  ["delay_for", (_node, setting) => chain(setting.delay_for)],
+  ["drainTimeout", (_node, setting) => startLogServer(chain(1), setting)],
+])("the setting %s is refused", async (name, use) => {
+  const node = await startPrivateNode();
+  const { message } = await (async () => use(node, { [name]: 5000 }))().catch((error) => error);
+  expect(message).toContain(name);
+  expect(message).toContain(HINT);
+});
+
+test("a flag is refused by its own name", async () => {
+  const { code, stderr } = await host().aemp("ping 127.0.0.1:1 --timeout 5000");
+  expect([code, stderr]).toEqual([2, expect.stringContaining(`--timeout ${HINT}`)]);
+});
+
+test("the number that the error offers for a long wait is taken", async () => {
+  const node = await startPrivateNode();
+  expect(() => [child(node, { startSeconds: 5001 }), chain(5001)]).not.toThrow();
+});
+
+function receiveIn(node, seconds) {
+  return new Promise((resolve) => proc(({ receive }) => resolve(void receive("x", seconds).catch(() => {})), { node }));
+}
+
+test.each([
+  ["after", (node, seconds) => node.after(seconds, () => {})],
+  ["receive", receiveIn],
+  ["calWith", (node, timeout) => node.calWith({ timeout }, echoPort(node))],
+  ["askWith", (node, timeout) => askWith({ node, timeout }, actor({ node, handlers: { get: () => 1 } }), "get")],
+  ["synced", (node, seconds) => node.synced(seconds)],
+  ["shutdown", (node, seconds) => node.shutdown(seconds)],
+])("%s goes ahead, and warns once", async (_name, call) => {
+  const node = await startPrivateNode();
+  for (const seconds of [3600, 5001, Infinity, 5000, 5000]) await call(node, seconds);
+  expect(node.log.complaints()).toEqual([expect.stringContaining(HINT)]);
+});
+
+test("the simulator goes ahead, and warns in its trace", async () => {
+  const sim = simulate();
+  await sim.run(5000);
+  await sim.settle(Promise.resolve(), 5000);
+  sim.latency(0, 5000);
+  sim.freeze(await sim.node(), 5000);
+  expect(sim.now).toBeGreaterThanOrEqual(5000);
+  expect(sim.trace().split(HINT)).toHaveLength(5);
+});
