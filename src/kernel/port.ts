@@ -15,6 +15,8 @@ export class Gate {
   /** Told of that kill, so that it need not wait long. */
   onKill: (() => void) | undefined = undefined;
   initCalled = false;
+  /** What read the spawn from a link, until the spawn has had its turn. */
+  readBy: object | undefined = undefined;
 }
 
 /** A local port. Every field costs eight bytes a port, so rare state is kept elsewhere. */

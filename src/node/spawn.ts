@@ -35,7 +35,9 @@ export class Birth implements Task {
 
   run(): void {
     this.missedTurn = this.held;
-    if (this.held || this.port.dead) return;
+    if (this.port.dead) return;
+    (this.port.state as Gate).readBy = undefined;
+    if (this.held) return;
     let found: Handler | Promise<Handler>;
     try {
       found = this.core.platform.findFunction(this.functionName);

@@ -80,3 +80,17 @@ test("the loss of a node's link to itself kills only what was spawned over it", 
   expect(lost).toEqual([backlog, backlog]);
   expect(died).toEqual([[], backlog]);
 });
+
+test.each([1, 2, 3])("a watch that overtakes a spawn does not undo the spawner's monitor (seed %i)", async (seed) => {
+  const { sim, a, b } = await pair(seed);
+  // The spawn waits until this spelling has been resolved. The second monitor does not.
+  const spelling = `${b.NODE()}@${b.NODE()}`;
+  const child = a.spawn(spelling, "::idle");
+  const fired = reasons(a, child);
+  const id = child.replace(spelling, b.NODE());
+  a.mon(id, () => {}).cancel();
+  await sim.run(1);
+  b.kil(id, "stopped");
+  await sim.run(1);
+  expect(fired).toEqual([["stopped"]]);
+});

@@ -1,5 +1,5 @@
 import type { Task } from "../../kernel/kernel.js";
-import { Address, type Message } from "../../kernel/port.js";
+import { Address, Gate, type Message } from "../../kernel/port.js";
 import type { Reason } from "../../kernel/reason.js";
 import { LINK, MONITOR } from "../../kernel/watcher.js";
 import type { PacketSink } from "../../transport/framing/framing.js";
@@ -55,6 +55,8 @@ export class Inbound implements PacketSink, Task {
       if (name !== null) this.core.peerLog("warn", `${this.session.noderef} sent ${tag} with no port name`);
     } else if (tag === DIED) {
       this.session.remotePorts.died(name, message.slice(2));
+    } else if (tag !== KILL && this.precedesSpawn(name)) {
+      // It took another spelling's route. The start mark is newer, and may have been acted on already.
     } else if (tag === WATCH) {
       this.watchers.watch(name, typeof message[2] === "number" ? message[2] & (MONITOR | LINK) : MONITOR);
     } else if (tag === UNWATCH) {
@@ -71,6 +73,12 @@ export class Inbound implements PacketSink, Task {
     this.unstarted = [];
     this.firstUnstarted = 0;
     this.watchers.peerLost(reason);
+  }
+
+  /** Whether the packet whose turn it is came before this peer's spawn of that port. */
+  private precedesSpawn(name: string): boolean {
+    const state = this.core.kernel.ports.get(this.core.prefix + name)?.state;
+    return state instanceof Gate && state.readBy === this;
   }
 
   /** Spawns are dealt with as they are read, so that a `start` in the same read is known when their turn comes. */
@@ -93,7 +101,10 @@ export class Inbound implements PacketSink, Task {
     const id = core.prefix + name;
     if (core.kernel.ports.has(id)) throw new Error(`it spawned ${id}, which exists`);
     const birth = new Birth(core, id, name, message[2], message.slice(3), awaitsStart);
-    if (awaitsStart) this.unstarted.push(birth);
+    if (awaitsStart) {
+      this.unstarted.push(birth);
+      (birth.port.state as Gate).readBy = this;
+    }
     if (!awaitsStart || this.session.noderef === core.noderef) this.watchers.spawnedByPeer.add(birth.port);
     if (core.phase !== "running") core.kernel.end(birth.port, ["shutdown"]);
   }
