@@ -11,6 +11,8 @@ export const KEEP_SECONDS = 3600;
 /** More than the headers of a write take. */
 const HEADERS_BYTES = 128;
 const MOST_VALUE_BYTES = 256 * 1024;
+/** Failures for no longer than this are the ordinary business of making the bucket, or of electing its leader. */
+const QUIET_SECONDS = 2;
 const FIRST_RETRY_SECONDS = 0.1;
 const MOST_RETRY_SECONDS = 2;
 
@@ -18,13 +20,17 @@ const MOST_RETRY_SECONDS = 2;
 export class Bucket {
   readonly broker: Broker;
   readonly name: string;
+  /** What the subject of every key starts with. */
+  readonly keyPrefix: string;
   readonly seal: Seal;
   /** Why the bucket could not be used at the last try. */
   trouble: string | undefined = undefined;
+  private warnAt = Infinity;
 
   constructor(broker: Broker, secrets: readonly string[]) {
     this.broker = broker;
     this.name = broker.subjects.bucket;
+    this.keyPrefix = `$KV.${this.name}.`;
     this.seal = new Seal(secrets, this.name, broker.core.platform.random);
   }
 
@@ -43,6 +49,19 @@ export class Bucket {
     return new this.broker.client.kv.Kvm(this.jetstream(timeoutSeconds)).open(this.name, { allow_direct: false });
   }
 
+  /**
+   * Seals and writes a value unless the key has changed since `revision` (0 if it had none), and gives the new revision.
+   * A cluster of 2.9 servers compares revisions before it orders the writes, and so lets two through that come at once.
+   * It looks for a repeated message ID afterwards, and that stops the second.
+   */
+  async replace(key: string, revision: number, plain: Buffer, timeoutSeconds: number): Promise<number> {
+    const options = { expect: { lastSubjectSequence: revision }, msgID: `${key}@${revision}` };
+    const sealed = this.seal.close(key, plain);
+    const { seq, duplicate } = await this.jetstream(timeoutSeconds).publish(this.keyPrefix + key, sealed, options);
+    if (duplicate) throw new Error(`another write has replaced revision ${revision} of ${key}`);
+    return seq;
+  }
+
   /** Makes the bucket, unless it exists. */
   async ensure(): Promise<void> {
     const { client, connection, core } = this.broker;
@@ -59,8 +78,11 @@ export class Bucket {
     const { core, isRunning } = this.broker;
     if (!isRunning) return;
     const trouble = `cannot use the NATS bucket "${this.name}": ${this.explain(error)}`;
-    // The first failures are the ordinary business of electing a leader.
-    if (failures === 2) core.peerLog("warn", `${trouble}; this will be retried`);
+    if (failures === 0) this.warnAt = core.clock.now() + QUIET_SECONDS;
+    if (core.clock.now() >= this.warnAt) {
+      this.warnAt = Infinity;
+      core.peerLog("warn", `${trouble}; this will be retried`);
+    }
     this.trouble = trouble;
     await this.broker.sleep(backOffSeconds(core.platform.random, failures, FIRST_RETRY_SECONDS, MOST_RETRY_SECONDS));
   }

@@ -42,7 +42,6 @@ export async function follow(bucket: Bucket, filter: string, follower: Follower)
 class Reading {
   private readonly bucket: Bucket;
   private readonly follower: Follower;
-  private readonly keyPrefix: string;
   private readonly onStop: (() => void)[] = [];
   private stopped = false;
   private delivered = 0;
@@ -51,7 +50,6 @@ class Reading {
   constructor(bucket: Bucket, follower: Follower) {
     this.bucket = bucket;
     this.follower = follower;
-    this.keyPrefix = `$KV.${bucket.name}.`;
   }
 
   async start(filter: string): Promise<void> {
@@ -65,7 +63,7 @@ class Reading {
     this.follower.begin();
     const { num_pending, delivered } = await manager.consumers.add(`KV_${this.bucket.name}`, {
       deliver_subject: inbox,
-      filter_subject: this.keyPrefix + filter,
+      filter_subject: this.bucket.keyPrefix + filter,
       deliver_policy: "all",
       ack_policy: "none",
       flow_control: true,
@@ -92,7 +90,7 @@ class Reading {
 
   private hear(message: Msg): void {
     this.silentBeats = 0;
-    if (!message.subject.startsWith(this.keyPrefix)) {
+    if (!message.subject.startsWith(this.bucket.keyPrefix)) {
       this.hearStatus(message);
       return;
     }
@@ -103,7 +101,7 @@ class Reading {
       this.stop();
       return;
     }
-    this.follower.value(message.subject.slice(this.keyPrefix.length), message.data, revision);
+    this.follower.value(message.subject.slice(this.bucket.keyPrefix.length), message.data, revision);
     if (pending === 0) this.follower.caughtUp();
   }
 

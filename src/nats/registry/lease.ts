@@ -57,12 +57,19 @@ export class Lease {
     const pause = this.termSeconds / TRIES_PER_TERM;
     let wake = (): void => {};
     new Watcher(PASSIVE, () => wake()).attach(this.port);
-    // Only a hint that it is worth looking now.
-    const stopListening = this.cluster.registry.listen(LEASES, (name) => name === this.name && wake());
-    const values = await this.bucket.values(2 * pause);
+    const { registry } = this.cluster;
+    let nextPause = pause;
+    // The holder's entry goes a moment before its lease does, so this looks several times in quick succession.
+    const stopListening = registry.listen(LEASES, (name) => {
+      if (name !== this.name || registry.winner(LEASES, name) !== undefined) return;
+      nextPause = pause / 32;
+      wake();
+    });
+    const values = await this.bucket.values(this.answerSeconds);
     await this.cluster.synced(pause).catch(() => {});
     while (!this.port.dead) {
-      const paced = broker.sleep(pause, (early) => (wake = early));
+      const paced = broker.sleep(nextPause, (early) => (wake = early));
+      nextPause = Math.min(pause, 2 * nextPause);
       // Unless it is synced, this node may have the wrong secret. A failure is made good by a later try, or by expiry.
       if (this.cluster.isSynced) await this.bid(values).catch(() => {});
       await paced;
@@ -86,7 +93,7 @@ export class Lease {
     if (this.port.dead) return;
     const heldUntil = clock.now() + this.termSeconds * HOLDERS_SHARE;
     this.mayBeHeld = true;
-    const token = await this.write(values, [this.port.id, this.termSeconds], revision);
+    const token = await this.write([this.port.id, this.termSeconds], revision);
     if (this.port.dead || clock.now() >= heldUntil) return;
     if (this.expiry === undefined) this.cluster.set(LEASES, this.name, token, this.port);
     this.expiry?.cancel();
@@ -100,7 +107,7 @@ export class Lease {
 
   private async release(values: KV): Promise<void> {
     const entry = await values.get(this.key);
-    if (entry !== null && this.termsIn(entry)[0] === this.port.id) await this.write(values, [null, 0], entry.revision);
+    if (entry !== null && this.termsIn(entry)[0] === this.port.id) await this.write([null, 0], entry.revision);
   }
 
   /** A deletion, or a value that does not open, proves nothing about the holder. So it is waited out. */
@@ -110,7 +117,11 @@ export class Lease {
     return opened === undefined ? [null, this.termSeconds] : JSON.parse(opened.toString());
   }
 
-  private write(values: KV, terms: Terms, previousSeq: number): Promise<number> {
-    return values.put(this.key, this.bucket.seal.close(this.key, Buffer.from(JSON.stringify(terms))), { previousSeq });
+  private write(terms: Terms, revision: number): Promise<number> {
+    return this.bucket.replace(this.key, revision, Buffer.from(JSON.stringify(terms)), this.answerSeconds);
+  }
+
+  private get answerSeconds(): number {
+    return (2 * this.termSeconds) / TRIES_PER_TERM;
   }
 }

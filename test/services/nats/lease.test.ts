@@ -6,10 +6,12 @@ import { death, inbox, startNode } from "../../support/nodes.js";
 import { cableTo, sharedServers } from "./servers.js";
 import { singletonHistory } from "./singleton-history.js";
 
+// A node that is cut off from one server of a cluster would find another.
 const nats = sharedServers(1);
+const three = sharedServers(3);
 
 test("ports that all want a lease get it one at a time, with rising tokens", async () => {
-  const { join } = nats.cluster();
+  const { join } = three.cluster();
   const nodes = await Promise.all([join(), join(), join()]);
   const holders = inbox();
   for (const node of [...nodes, ...nodes]) {
@@ -26,6 +28,28 @@ test("ports that all want a lease get it one at a time, with rising tokens", asy
     release();
   }
   await eventually(() => nodes.map((node) => node.cluster.sizes().leases)).toEqual([0, 0, 0]);
+});
+
+test("of many bids made at once through different servers, one wins, for a new lease and for one given back", async () => {
+  const { join } = three.cluster();
+  const nodes = await Promise.all(Array.from({ length: 3 }, () => join()));
+  const names = Array.from({ length: 20 }, (_, index) => `name ${index}`).sort();
+  const won = inbox();
+  for (const name of names) {
+    for (const node of [...nodes, ...nodes, ...nodes]) {
+      const port = node.port();
+      const hold = () => won.add(name, () => node.kil(port));
+      node.lease(name, port).then(hold, () => {});
+    }
+  }
+  for (let round = 1; round <= 3; round++) {
+    const winners = await won.take(names.length);
+    // Each has had its answers by the time that a later bid of its own has won.
+    await Promise.all(nodes.map((node) => node.lease(`${round} ${node.NODE()}`, node.port())));
+    expect(winners.map(([name]) => name).sort()).toEqual(names);
+    expect(won.all).toHaveLength(round * names.length);
+    for (const [, release] of winners) release();
+  }
 });
 
 test("a wait ends with its port, bad arguments are refused, and without NATS there is no token", async () => {
