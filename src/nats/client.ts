@@ -113,7 +113,8 @@ async function readOption(path: string | undefined): Promise<string | undefined>
   if (path === undefined) return undefined;
   const text = await readTextFile(path);
   if (text === undefined) throw new Error(`cannot read ${path}, which "natsOptions" names: there is no such file`);
-  return text;
+  // The client takes only lines that end in a bare line feed.
+  return `${text}\n`.replace(/[ \t]*(?:\r\n?|\n)/g, "\n");
 }
 
 function wrongFile(path: string | undefined, what: string): Error {

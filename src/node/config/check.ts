@@ -67,11 +67,14 @@ const dnsServer: Check = (value) => {
   return valid ? undefined : `must be an IP address with an optional port, not ${show(value)}`;
 };
 
-// A URL may hold a password, so it is not shown.
-const natsUrl: Check = (value) =>
-  typeof value === "string" && /^(?:(?:nats|tls):\/\/)?[^\s/]+\/?$/.test(value)
+// A URL may hold a password, so it is not shown. The client would read a bare port number as an IP address.
+const natsUrl: Check = (value) => {
+  const [, address = ""] =
+    /^(?:(?:nats|tls):\/\/)?(?:[^\s/]*@)?([^\s/,]+)\/?$/.exec(typeof value === "string" ? value : "") ?? [];
+  return isDialable(address) && parseEndpoints(address)[0]?.host
     ? undefined
     : 'must be a URL such as "nats://host:4222"';
+};
 
 const cert: Check = (value) => text(value) ?? faultInCert(value as string);
 const framings = arrayOf(matching(/^(?:msgpack|json)$/, '"msgpack" or "json"'));

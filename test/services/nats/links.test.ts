@@ -1,6 +1,8 @@
+import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { familyOfSize } from "../../global/support.js";
 import { eventually, startDrivenNode } from "../../support/driven-node.js";
 import { death, echoPort, freePort, inbox, roundTrip, startNode } from "../../support/nodes.js";
@@ -132,6 +134,22 @@ test("a shutdown keeps its deadline when the server is frozen", async () => {
   servers[0].signal("SIGSTOP");
   await node.shutdown(0.2);
   expect(connectionOf(node).isClosed()).toBe(true);
+});
+
+test.each(["runs", "is dead"])("after a shutdown the process ends by itself, when the server %s", async (state) => {
+  const { urls, servers } = await ownServers(1);
+  const code = `import * as aemp from "aemp";
+    await aemp.initialiseNode({ nats: ["${urls[0]}"], secret: "s", monitorTimeout: 900, logger: {} });
+    await aemp.lease("name", aemp.port());
+    console.log("holding");
+    for await (const _ of process.stdin);
+    await aemp.shutdown(1);`;
+  const child = spawn(process.execPath, ["--input-type=module", "-e", code], { stdio: ["pipe", "pipe", "inherit"] });
+  onTestFinished(() => void child.kill("SIGKILL"));
+  await once(child.stdout, "data");
+  if (state === "is dead") await servers[0].kill();
+  child.stdin.end();
+  expect(await once(child, "exit")).toEqual([0, null]);
 });
 
 describe("an idle link", () => {

@@ -69,10 +69,8 @@ test("a credentials file", async () => {
   const servers = await ownServers(1, () => trust);
   const block = (name, text) => `-----BEGIN ${name}-----\n${text}\n------END ${name}------\n`;
   const userJwt = jwt(account, user, { type: "user", ...unlimited });
-  const credsFile = fileIn(
-    servers,
-    block("NATS USER JWT", userJwt) + block("USER NKEY SEED", Buffer.from(user.getSeed())),
-  );
+  const creds = block("NATS USER JWT", userJwt) + block("USER NKEY SEED", Buffer.from(user.getSeed()));
+  const credsFile = fileIn(servers, creds.trim().replaceAll("\n", " \r\n"));
   const { start } = clusterOn(servers.urls);
   await roundTrip(await start({ natsOptions: { credsFile } }), (await start({ natsOptions: { credsFile } })).NODE());
   await expect(start()).rejects.toThrow("check the login");

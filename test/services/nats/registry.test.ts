@@ -1,5 +1,5 @@
 import { Kvm } from "@nats-io/kv";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { familyOfSize, familyWhere } from "../../global/support.js";
 import { eventually, startDrivenNode } from "../../support/driven-node.js";
 import { inbox, linkState, roundTrip } from "../../support/nodes.js";
@@ -107,6 +107,20 @@ test("many entries arrive, and endless changes take bounded room in the bucket",
   await familyOfSize(reader, "many", 50_000);
   const late = await join();
   expect([late.dbFamily("many").size, late.dbValues("counter")]).toEqual([50_000, [199]]);
+});
+
+test("a node writes its journal again long before the bucket would forget it", async () => {
+  const { join, broker } = nats.cluster();
+  const node = await join();
+  const { values } = await broker();
+  const { revision } = await values.get(firstKey(node));
+  expect((await values.status()).ttl).toBe(3600_000);
+  const { clock } = node.runtime.core;
+  const halfAnHourOn = clock.now() + 1800;
+  const now = vi.spyOn(clock, "now").mockReturnValue(halfAnHourOn);
+  node.cluster.store.journal.wake();
+  await eventually(async () => (await values.get(firstKey(node))).revision).toBeGreaterThan(revision);
+  now.mockRestore();
 });
 
 test("a value that is changed, moved or deleted in the bucket is not believed, and its owner repairs it", async () => {
