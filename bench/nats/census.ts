@@ -12,7 +12,8 @@ export type Mode = "NATS" | "mesh";
 /** What one node of an idle cluster costs, but for `joinSeconds`, which is for all of them. */
 export interface Census {
   connections: number;
-  kibibytes: number;
+  residentKibibytes: number;
+  heapKibibytes: number;
   bytesPerSecond: number;
   cpuMicrosecondsPerSecond: number;
   joinSeconds: number;
@@ -43,7 +44,8 @@ async function count(scope: Scope, mode: Mode, size: number): Promise<Census> {
     Promise.all(crowds.map((crowd, index) => crowd.ask<Result>(command, ...argsOf(index))));
 
   await askAll("warmUp", (index) => [{ nats, natsOptions: { bucket: `warm-up-${index}` } }]);
-  await askAll("collect");
+  const collect = (): Promise<unknown> => askAll("collect", () => [scope.quick ? 0 : IDLE_SECONDS / 2]);
+  await collect();
   const empty = await askAll<Reading>("read");
   const joinSeconds = await timed(async () => {
     const seeds = await crowds[0]?.ask<string>("join", 1, { nats });
@@ -51,19 +53,19 @@ async function count(scope: Scope, mode: Mode, size: number): Promise<Census> {
     await askAll("join", (index) => [Math.floor((size - 1 + index) / PROCESSES), options]);
     await askAll("settle", () => [size]);
   });
-  await askAll("collect");
-  await sleep(scope.quick ? 0 : (IDLE_SECONDS / 2) * 1000);
+  await collect();
   const before = await askAll<Reading>("read");
   await sleep((scope.quick ? 0.1 : IDLE_SECONDS) * 1000);
   const after = await askAll<Reading>("read");
   await askAll("settle", () => [size]);
 
-  const growth = (from: Reading[], key: keyof Reading): number =>
-    after.reduce((sum, reading, index) => sum + reading[key] - (from[index] as Reading)[key], 0);
+  const growth = (from: Reading[], key: keyof Reading, to = after): number =>
+    to.reduce((sum, reading, index) => sum + reading[key] - (from[index] as Reading)[key], 0);
   const nodeSeconds = (growth(before, "seconds") / PROCESSES) * size;
   return {
     connections: growth(empty, "connections") / size,
-    kibibytes: growth(empty, "residentBytes") / size / 1024,
+    residentKibibytes: growth(empty, "residentBytes", before) / size / 1024,
+    heapKibibytes: growth(empty, "heapBytes", before) / size / 1024,
     bytesPerSecond: growth(before, "trafficBytes") / nodeSeconds,
     cpuMicrosecondsPerSecond: (growth(before, "cpuSeconds") * 1e6) / nodeSeconds,
     joinSeconds,

@@ -1,17 +1,20 @@
 // A share of a large cluster's nodes, with default settings, and what they cost this process.
 import { subscribe } from "node:diagnostics_channel";
 import type { Socket } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { createNode, type Node, type NodeOptions } from "aemp";
 import { serve } from "../harness/serve.js";
 
 export interface Reading {
   connections: number;
   residentBytes: number;
+  heapBytes: number;
   trafficBytes: number;
   cpuSeconds: number;
   seconds: number;
 }
 
+const COLLECTIONS = 4;
 const sockets = new Set<Socket>();
 for (const channel of ["net.client.socket", "net.server.socket"]) {
   subscribe(channel, (message) => {
@@ -37,7 +40,7 @@ async function join(count: number, options: NodeOptions): Promise<string | undef
 async function settle(total: number): Promise<void> {
   const isComplete = (node: Node): boolean =>
     node.upNodes().length === total - 1 && node.grpGet("everyone").length === total;
-  while (!nodes.every(isComplete)) await new Promise((resolve) => setTimeout(resolve, 100));
+  while (!nodes.every(isComplete)) await sleep(100);
 }
 
 /** Loads and compiles the code, so that this is not counted as the nodes' memory. */
@@ -49,14 +52,24 @@ async function warmUp(options: NodeOptions): Promise<void> {
 }
 
 function read(): Reading {
+  const { rss, heapUsed, external } = process.memoryUsage();
   const { user, system } = process.cpuUsage();
   return {
     connections: sockets.size,
-    residentBytes: process.memoryUsage.rss(),
+    residentBytes: rss,
+    heapBytes: heapUsed + external,
     trafficBytes: [...sockets].reduce((sum, socket) => sum + socket.bytesRead + socket.bytesWritten, 0),
     cpuSeconds: (user + system) / 1e6,
     seconds: performance.now() / 1000,
   };
 }
 
-serve({ warmUp, join, settle, read, collect: () => globalThis.gc?.() });
+/** V8 gives pages back a while after a collection, and some only after several. */
+async function collect(seconds: number): Promise<void> {
+  for (let times = 0; times < COLLECTIONS; times++) {
+    globalThis.gc?.();
+    await sleep((seconds * 1000) / COLLECTIONS);
+  }
+}
+
+serve({ warmUp, join, settle, read, collect });
