@@ -1,6 +1,6 @@
 import { after, type Guard } from "../../api/index.js";
 import type { Run } from "./run.js";
-import type { ChildInfo, ChildSpec, Restart, RestartOptions, Strategy } from "./settings.js";
+import type { ChildInfo, ChildSpec, Restart, RestartOptions } from "./settings.js";
 
 const DEFAULTS = { maxRestarts: 3, withinSeconds: 5, backoffSeconds: 0.1, maxBackoffSeconds: 10 };
 
@@ -36,6 +36,13 @@ export class Child {
       restart: this.restart,
       restarts: Math.max(0, this.starts - 1),
     };
+  }
+
+  /** Asks for the present run to be stopped, and says what follows it. A removal is final. */
+  doom(next: "start" | "remove"): void {
+    if (this.next !== "remove") this.next = next;
+    this.doomed = this.run !== undefined;
+    if (next === "remove") this.cancelTimers();
   }
 
   restartsAfter(reason: unknown[]): boolean {
@@ -94,11 +101,4 @@ export class Budget {
   cancel(): void {
     for (const expiry of this.recent) expiry.cancel();
   }
-}
-
-/** The siblings that restart with `failed`. */
-export function companions(strategy: Strategy, children: readonly Child[], failed: Child): Child[] {
-  if (strategy === "one_for_one") return [];
-  const from = strategy === "one_for_all" ? 0 : children.indexOf(failed);
-  return children.slice(from).filter((child) => child !== failed);
 }

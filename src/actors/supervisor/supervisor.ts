@@ -1,7 +1,8 @@
 import { kil, monGuard, snd } from "../../api/index.js";
 import { describeReason, enter, logError, nodeFor, portFor } from "../home.js";
-import { Budget, Child, companions } from "./child.js";
+import { Budget, type Child } from "./child.js";
 import { enlist } from "./directory.js";
+import { Roster } from "./roster.js";
 import { Run } from "./run.js";
 import {
   type ChildSpec,
@@ -56,7 +57,7 @@ class Supervisor {
   private readonly policy: Policy;
   private readonly strategy: Strategy;
   private readonly budget: Budget;
-  private children: Child[];
+  private readonly roster: Roster;
   /** Set once it is stopping. */
   private finalReason: unknown[] | undefined;
   private dead = false;
@@ -69,7 +70,11 @@ class Supervisor {
     this.options = options;
     this.strategy = options.strategy ?? "one_for_one";
     this.budget = new Budget(options);
-    this.children = (options.children ?? []).map((spec) => new Child(spec));
+    this.roster = new Roster(this.strategy, {
+      start: (child) => this.start(child),
+      dropped: (child) => this.dropped(child),
+    });
+    for (const spec of options.children ?? []) this.roster.add(spec);
     this.started = new Promise((resolve) => {
       this.markStarted = resolve;
     });
@@ -80,31 +85,29 @@ class Supervisor {
   }
 
   list(reply: string): void {
-    const children = this.children.map((child) => child.info);
+    const children = this.roster.all().map((child) => child.info);
     snd(reply, children, { name: this.options.name ?? null, strategy: this.strategy });
   }
 
   add(spec: ChildSpec, reply: string): void {
     if (this.finalReason !== undefined) return void snd(reply, null, ["shutdown"]);
-    if (this.named(spec.name) !== undefined) return void snd(reply, null, ["name_taken", spec.name]);
-    const child = new Child(spec);
-    child.adder = reply;
-    this.children.push(child);
+    if (this.roster.named(spec.name) !== undefined) return void snd(reply, null, ["name_taken", spec.name]);
+    this.roster.add(spec).adder = reply;
     this.advance();
   }
 
   remove(name: string, reply: string): void {
-    const child = this.named(name);
+    const child = this.roster.named(name);
     if (child === undefined) return void snd(reply, false);
     child.removers.push(reply);
-    this.doom(child, "remove");
-    this.advance();
+    child.doom("remove");
+    this.advance(child);
   }
 
   stop(reason: unknown[]): void {
     this.finalReason ??= reason;
     this.budget.cancel();
-    for (const child of this.children) this.doom(child, "remove");
+    this.roster.doomAll();
     this.advance();
   }
 
@@ -113,24 +116,10 @@ class Supervisor {
     this.stop([]);
   }
 
-  advance(): void {
-    this.dropRemoved();
-    const independent = this.strategy === "one_for_one" && this.finalReason === undefined;
-    const leaving = this.children.filter((child) => child.doomed || child.run?.status === "stopping");
-    if (independent) for (const child of leaving) child.run?.stop();
-    else leaving.at(-1)?.run?.stop();
-    if (!independent && leaving.length > 0) return;
-    if (this.finalReason === undefined) this.startNext(independent);
-    else this.finish(this.finalReason);
-  }
-
-  private startNext(independent: boolean): void {
-    for (const child of this.children) {
-      if (child.next !== "start" || child.run?.status === "running") continue;
-      if (child.run === undefined && child.backoff === undefined) this.start(child);
-      if (!independent || !child.hasStarted) return;
-    }
-    this.markStarted();
+  advance(changed?: Child): void {
+    if (this.finalReason === undefined) {
+      if (this.roster.advance(changed)) this.markStarted();
+    } else if (this.roster.stopNext(changed)) this.finish(this.finalReason);
   }
 
   private start(child: Child): void {
@@ -141,18 +130,18 @@ class Supervisor {
         if (!child.doomed) child.beginProbation(this.options);
         this.answerAdder(child, port);
         this.tell({ type: "started", name: child.spec.name, port });
-        this.advance();
+        this.advance(child);
       },
       exited: (reason, port) => {
         child.hasStarted ||= port !== undefined;
         if (port !== undefined && reason.length === 0) this.answerAdder(child, port);
         if (!child.doomed) this.exited(child, reason);
-        this.advance();
+        this.advance(child);
       },
       gone: () => {
         child.run = undefined;
         child.doomed = false;
-        this.advance();
+        this.advance(child);
       },
     });
   }
@@ -167,10 +156,8 @@ class Supervisor {
       child.next = child.restart === "temporary" ? "remove" : "end";
       this.tell({ type: "exited", name, reason, restartSeconds: null });
     } else if (this.policy.excuses(reason) || this.budget.spend()) {
-      for (const other of companions(this.strategy, this.children, child)) {
-        this.doom(other, other.restart === "temporary" && other.starts > 0 ? "remove" : "start");
-      }
-      const restartSeconds = child.backOff(this.options, () => this.advance());
+      this.roster.doomCompanions(child);
+      const restartSeconds = child.backOff(this.options, () => this.advance(child));
       this.tell({ type: "exited", name, reason, restartSeconds });
     } else {
       this.tell({ type: "exited", name, reason, restartSeconds: null });
@@ -179,19 +166,9 @@ class Supervisor {
     }
   }
 
-  private doom(child: Child, next: "start" | "remove"): void {
-    if (child.next !== "remove") child.next = next;
-    child.doomed = child.run !== undefined;
-    if (next === "remove") child.cancelTimers();
-  }
-
-  private dropRemoved(): void {
-    this.children = this.children.filter((child) => {
-      if (child.next !== "remove" || child.run !== undefined) return true;
-      this.answerAdder(child, null, ["shutdown"]);
-      for (const reply of child.removers) snd(reply, true);
-      return false;
-    });
+  private dropped(child: Child): void {
+    this.answerAdder(child, null, ["shutdown"]);
+    for (const reply of child.removers) snd(reply, true);
   }
 
   private finish(reason: unknown[]): void {
@@ -206,10 +183,6 @@ class Supervisor {
   private answerAdder(child: Child, ...answer: unknown[]): void {
     if (child.adder !== undefined) snd(child.adder, ...answer);
     child.adder = undefined;
-  }
-
-  private named(name: string): Child | undefined {
-    return this.children.find((child) => child.spec.name === name);
   }
 
   private tell(event: SupervisorEvent): void {
