@@ -5,9 +5,8 @@ import { faultInName, storable } from "../global/values.js";
 import { FamilyWatch } from "../global/watch.js";
 import { type Guard, guard } from "../kernel/guard.js";
 import type { Handler, LocalPort } from "../kernel/port.js";
-import { checkId } from "../node/router.js";
 import type { Runtime } from "../node/runtime.js";
-import { checkFunction, describeValue, durationChecker } from "./arguments.js";
+import { checkFunction, checkPort, describeValue, durationChecker, notLocal } from "./arguments.js";
 import type { RegistryFunctions } from "./types/registry.js";
 
 export function registryFunctions({ core, router }: Runtime, cluster: Cluster): RegistryFunctions {
@@ -17,10 +16,10 @@ export function registryFunctions({ core, router }: Runtime, cluster: Cluster): 
 
   /** `undefined` for a port that has died. */
   function localPort(caller: string, id: string): LocalPort | undefined {
-    checkId(id);
+    checkPort(id);
     core.requireRunning();
     if (core.isLocal(id)) return kernel.ports.get(id);
-    throw new Error(`${caller} takes only local ports, and ${id} is not on ${core.noderef}; call it on that node`);
+    throw notLocal(caller, id, core.noderef);
   }
 
   function set(family: string, key: string, value: unknown, port?: LocalPort): Guard {

@@ -153,7 +153,7 @@ describe("errors", () => {
       [() => node.snd(Promise.resolve(id)), /await it/],
       [() => node.mon(null, () => {}), /expected a port ID/],
       [() => node.kil(7), /expected a port ID/],
-      [() => node.rcv("slave/other#x", () => {}), /only on local ports/],
+      [() => node.rcv("slave/other#x", () => {}), /only local ports/],
       [() => node.rcv(id, "tag", 5), /must be a function/],
       [() => node.rcv(node.NODE(), () => {}), /node port/],
       [() => node.mon(id), /needs a current port/],

@@ -1,0 +1,26 @@
+// The usual mistakes of a new user. Each error must say what to do.
+import { askWith } from "aemp/actors";
+import { expect, test } from "vitest";
+import { startPrivateNode } from "../support/nodes.ts";
+
+const WHY_UNDEFINED = /got undefined. grpPick and whereis .* await synced\(\)/;
+
+test("an empty group's undefined is explained wherever it is taken for a port", async () => {
+  const node = await startPrivateNode();
+  const nobody = node.grpPick("empty");
+  for (const name of ["snd", "kil", "mon", "monGuard", "rcv", "reg", "nodeOf", "spawn"]) {
+    expect(() => node[name](nobody, name === "monGuard" ? () => {} : "a::b"), name).toThrow(WHY_UNDEFINED);
+  }
+  expect(() => node.grpReg("group", nobody)).toThrow(WHY_UNDEFINED);
+  expect(() => node.after(1, nobody, "x")).toThrow(WHY_UNDEFINED);
+  const calls = [node.cal(nobody), node.calFirst(nobody), node.calWith({}, nobody), askWith({ node }, nobody, "x")];
+  await Promise.all([...calls, node.drained(nobody)].map((call) => expect(call).rejects.toThrow(WHY_UNDEFINED)));
+});
+
+test("a port and a name in the wrong order are told from a port of another node", async () => {
+  const node = await startPrivateNode();
+  const port = node.port();
+  expect(() => node.reg("name", port)).toThrow(/"name" is not one of .*order of the arguments/);
+  for (const name of ["grpReg", "dbReg", "claim"]) expect(() => node[name](port, "name")).toThrow(/order of the arg/);
+  expect(() => node.grpReg("group", "slave/other#port")).toThrow(/call it on that port's node/);
+});
