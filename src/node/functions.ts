@@ -1,5 +1,6 @@
 import type { Handler } from "../kernel/port.js";
 import type { Settings } from "./config/options.js";
+import { didYouMean } from "./config/suggest.js";
 import type { FunctionFinder } from "./platform.js";
 
 /** Throws unless `name` has the shape of a spawnable function's name. */
@@ -18,7 +19,8 @@ export function createFunctionFinder(settings: Settings, exposed: ReadonlyMap<st
     if (name.startsWith("::")) {
       const init = exposed.get(name);
       if (init !== undefined) return init;
-      throw new Error(`cannot spawn "${name}": that node has not called expose({ ${name.slice(2)} })`);
+      const hint = didYouMean(name, exposed.keys());
+      throw new Error(`cannot spawn "${name}": that node has not called expose({ ${name.slice(2)} })${hint}`);
     }
     let init = found.get(name);
     if (init === undefined) {

@@ -1,10 +1,11 @@
-import { realpathSync, statSync } from "node:fs";
+import { readdirSync, realpathSync, statSync } from "node:fs";
 import { createRequire, isBuiltin } from "node:module";
 import { extname, isAbsolute, join, relative, sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import { messageOf } from "../kernel/logger.js";
 import type { Handler } from "../kernel/port.js";
 import type { Settings } from "./config/options.js";
+import { didYouMean } from "./config/suggest.js";
 
 const EXTENSIONS = [".js", ".mjs", ".cjs", ".ts", ".mts", ".cts"];
 /** Own properties that every function has, and that no module means to export. */
@@ -44,11 +45,28 @@ export async function loadFunction(name: string, places: Places): Promise<Handle
     // Node cannot always see a CommonJS module's exports by name.
     const init = findMember(namespace, members) ?? findMember(namespace, ["default", ...members]);
     if (init !== undefined) return init;
-    lacking ??= `the module "${path}" exports no function "${members.join(".")}"`;
+    lacking ??= `the module "${path}" exports no function "${members.join(".")}"${similarFunction(namespace, members)}`;
   }
   const path = parts.slice(0, -1).join("/");
   const folders = places.modulePaths.join(", ") || "no folder";
-  throw fail(lacking ?? `the module "${path}" was not found in modulePaths (${folders}) or in the option "packages"`);
+  const missing = `the module "${path}" was not found in modulePaths (${folders}) or in the option "packages"`;
+  throw fail(lacking ?? missing + similarModule(path, places));
+}
+
+function similarFunction(namespace: object, members: string[]): string {
+  const functions = [namespace, Object(Reflect.get(namespace, "default"))].flatMap((owner: object) =>
+    Object.keys(owner).filter((key) => attempt(() => findMember(owner, [key]))),
+  );
+  return didYouMean(members.join("."), functions);
+}
+
+function similarModule(path: string, places: Places): string {
+  const parent = path.slice(0, path.lastIndexOf("/") + 1);
+  const similar = places.modulePaths
+    .flatMap((folder) => attempt(() => readdirSync(join(folder, parent))) ?? [])
+    .map((file) => parent + file.slice(0, file.length - extname(file).length))
+    .filter((other) => didYouMean(path, [other]) !== "" && findFile(other, places) !== undefined);
+  return didYouMean(path, similar);
 }
 
 // Packages are reached only through the option, so node_modules is no way round it.

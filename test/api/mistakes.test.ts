@@ -1,7 +1,8 @@
 // The usual mistakes of a new user. Each error must say what to do.
+import { expose } from "aemp";
 import { askWith } from "aemp/actors";
 import { expect, test } from "vitest";
-import { startPrivateNode } from "../support/nodes.ts";
+import { death, startPrivateNode } from "../support/nodes.ts";
 
 const WHY_UNDEFINED = /got undefined. grpPick and whereis .* await synced\(\)/;
 
@@ -23,4 +24,11 @@ test("a port and a name in the wrong order are told from a port of another node"
   expect(() => node.reg("name", port)).toThrow(/"name" is not one of .*order of the arguments/);
   for (const name of ["grpReg", "dbReg", "claim"]) expect(() => node[name](port, "name")).toThrow(/order of the arg/);
   expect(() => node.grpReg("group", "slave/other#port")).toThrow(/call it on that port's node/);
+});
+
+test("a misspelt exposed function gets a suggestion", async () => {
+  expose({ worker() {} });
+  const node = await startPrivateNode();
+  const [, text] = await death(node, node.spawn(node.NODE(), "::wroker"));
+  expect(text).toContain('did you mean "::worker"?');
 });

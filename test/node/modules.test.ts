@@ -63,6 +63,11 @@ describe("spawn by module path", async () => {
   const refused = {
     "missing::start": /module "missing" was not found in modulePaths/,
     "A::nothing": /exports no function "nothing"/,
+    "fodler::start": /"packages"; did you mean "folder"\?$/,
+    "escap::start": /"packages"$/,
+    "old::strat": /no function "strat"; did you mean "start"\?$/,
+    "folder::strat": /no function "strat"; did you mean "start"\?$/,
+    "A::valeu": /no function "valeu"$/,
     "A::value": /exports no function/,
     "A::B::toString": /exports no function/,
     "A::Service::constructor": /exports no function/,
