@@ -56,8 +56,10 @@ export class Client implements Assembled {
     const allFailed = (): boolean =>
       seeds.length > 0 && seeds.every(({ tried, reached }) => tried && reached.length === 0);
     while (!isEnough() && !allFailed() && core.clock.now() < deadline) await sleep(POLL_MS);
-    const remedy = core.settings.nats.length > 0 ? "" : "; name one of its nodes with --seed";
-    if (!this.isInTouch) throw new Error(`cannot join the cluster: ${obstacles(this)}${remedy}`);
+    if (this.isInTouch) return;
+    const causes = obstacles(this);
+    const seedMayHelp = core.settings.nats.length === 0 && !causes.includes("wrong secret");
+    throw new Error(`cannot join the cluster: ${causes}${seedMayHelp ? "; name one of its nodes with --seed" : ""}`);
   }
 
   get isInTouch(): boolean {

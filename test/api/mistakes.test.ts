@@ -2,7 +2,7 @@
 import { expose } from "aemp";
 import { askWith } from "aemp/actors";
 import { expect, test } from "vitest";
-import { death, startPrivateNode } from "../support/nodes.ts";
+import { death, roundTrip, startNode, startPrivateNode } from "../support/nodes.ts";
 
 const WHY_UNDEFINED = /got undefined. grpPick and whereis .* await synced\(\)/;
 
@@ -31,4 +31,9 @@ test("a misspelt exposed function gets a suggestion", async () => {
   const node = await startPrivateNode();
   const [, text] = await death(node, node.spawn(node.NODE(), "::wroker"));
   expect(text).toContain('did you mean "::worker"?');
+});
+
+test("a wrong secret says how to share one", async () => {
+  const [node, stranger] = [await startNode(), await startNode({ secret: "other" })];
+  await expect(roundTrip(stranger, node.NODE())).rejects.toThrow(/wrong secret.*"aemp invite" and "aemp join"/);
 });

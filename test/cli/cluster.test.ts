@@ -50,11 +50,13 @@ test("an empty registry, a seed that refuses and a wrong secret each say so", as
       aemp(`groups --seed ${hub.NODE()}`),
       aemp(`nodes --seed ${nobody} --timeout 600`),
       aemp(`ping slave/w --seed ${foreign.NODE()} --timeout 600`),
+      aemp(`nodes --seed ${foreign.NODE()} --timeout 600`),
     ]),
   ).toEqual([
     { ...ok(), stderr: "No port has joined a group.\n" },
     failure(/cannot join the cluster: .*connection refused.*--seed/),
     failure(/the secret step failed/),
+    failure(/wrong secret.*"aemp invite" and "aemp join"\n$/),
   ]);
 });
 

@@ -203,5 +203,6 @@ const SYSTEM_ERRORS: Record<string, string> = {
 };
 
 function describe(error: unknown): string {
+  if (error instanceof WrongSecret) return `${error.message}; share one secret, with "aemp invite" and "aemp join"`;
   return SYSTEM_ERRORS[(error as NodeJS.ErrnoException | undefined)?.code ?? ""] ?? messageOf(error);
 }
