@@ -76,6 +76,7 @@ function close(session: Session, closed: () => void): void {
     }
     settled.remotePorts.watch("", new Watcher(PASSIVE, closed));
     if (settled.extensions !== undefined) settled.writeOrFail("", [BYE]);
+    settled.leaving = true;
     settled.link?.end();
   });
 }

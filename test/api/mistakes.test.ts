@@ -37,3 +37,11 @@ test("a wrong secret says how to share one", async () => {
   const [node, stranger] = [await startNode(), await startNode({ secret: "other" })];
   await expect(roundTrip(stranger, node.NODE())).rejects.toThrow(/wrong secret.*"aemp invite" and "aemp join"/);
 });
+
+test("a monitor that a node's own shutdown fires does not blame the peer", async () => {
+  const [node, peer] = [await startNode(), await startNode()];
+  const died = death(node, peer.port());
+  await roundTrip(node, peer.NODE());
+  await node.shutdown();
+  expect(await died).toEqual(["transport_error", `lost the link to ${peer.NODE()}: this node shut down`]);
+});

@@ -40,6 +40,8 @@ export class Session implements LinkOwner {
   readonly afterParking: (() => void)[] = [];
   /** Set once this node has agreed to that closing, so that the end of the parked link is no failure. */
   mayClose = false;
+  /** Set once this node has ended the link to shut down, so that the peer's hanging up is only its answer. */
+  leaving = false;
   /** These two are set from when the link came up. */
   terms: Terms | undefined = undefined;
   extensions: Extensions | undefined = undefined;
@@ -199,6 +201,7 @@ export class Session implements LinkOwner {
 
   linkFailed(cause: string, hungUp: boolean): void {
     if (this.mayClose) this.host.retire(this);
+    else if (hungUp && this.leaving && !this.inbound.saidBye) this.fail("this node shut down", true);
     else this.fail(hungUp && this.inbound.saidBye ? "it shut down" : cause, hungUp);
   }
 
