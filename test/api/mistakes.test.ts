@@ -1,4 +1,6 @@
 // The usual mistakes of a new user. Each error must say what to do.
+import { once } from "node:events";
+import { connect } from "node:net";
 import { expose } from "aemp";
 import { askWith } from "aemp/actors";
 import { expect, test } from "vitest";
@@ -44,4 +46,16 @@ test("a monitor that a node's own shutdown fires does not blame the peer", async
   await roundTrip(node, peer.NODE());
   await node.shutdown();
   expect(await died).toEqual(["transport_error", `lost the link to ${peer.NODE()}: this node shut down`]);
+});
+
+test("a dial that is given up in the middle of TLS draws no warning", async () => {
+  const node = await startNode();
+  const socket = connect(Number(node.NODE().split(":")[1]), "127.0.0.1");
+  socket.write("aemp;1;A;hmac_sha3_512;json;tlspsk=1\nn\n");
+  await once(socket, "data");
+  // The node has read the greeting, and waits for TLS, by the time that it answers a later connection.
+  await roundTrip(await startNode(), node.NODE());
+  socket.resetAndDestroy();
+  await node.log.logged(/closed the connection from .*TLS failed/);
+  expect(node.log.complaints()).toEqual([]);
 });

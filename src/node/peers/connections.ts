@@ -71,7 +71,9 @@ export class Connections {
     this.core.outsidePorts(() =>
       this.establish(stream, undefined).catch((error: unknown) => {
         // Port scans, health checks and this node's own dials end like this all the time.
-        const routine = error instanceof HungUp || (error instanceof OwnNoderef && error.isThisNode);
+        // So do the dials that a short-lived node gives up, which may be in the middle of TLS.
+        const hungUp = error instanceof HungUp || ["ECONNRESET", "EPIPE"].includes(Object(error).code);
+        const routine = hungUp || (error instanceof OwnNoderef && error.isThisNode);
         const level = routine || this.core.phase !== "running" ? "debug" : "warn";
         this.strangerLog(level, `closed the connection from ${origin}: ${messageOf(error)}`);
       }),
