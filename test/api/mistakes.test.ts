@@ -59,3 +59,8 @@ test("a dial that is given up in the middle of TLS draws no warning", async () =
   await node.log.logged(/closed the connection from .*TLS failed/);
   expect(node.log.complaints()).toEqual([]);
 });
+
+test("a call to a misspelt name says that there is no such port", async () => {
+  const [node, peer] = [await startNode(), await startNode()];
+  await expect(node.cal(`${peer.NODE()}#greter`)).rejects.toThrow(/no_such_port: .*no port has that name/);
+});

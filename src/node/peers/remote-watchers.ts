@@ -82,5 +82,5 @@ export class RemoteWatchers {
 }
 
 export function noSuchPort(id: string): Reason {
-  return ["no_such_port", "cannot monitor nonexistent port", id];
+  return ["no_such_port", "the port has died, or no port has that name", id];
 }
