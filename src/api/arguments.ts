@@ -1,7 +1,6 @@
 import type { Log } from "../kernel/log.js";
 import type { Handler } from "../kernel/port.js";
 import { millisecondsHint } from "../node/config/suggest.js";
-import { checkId } from "../node/router.js";
 
 export function describeValue(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.slice(0, 100));
@@ -12,18 +11,6 @@ export function describeValue(value: unknown): string {
 
 export function checkFunction(what: string, value: unknown): asserts value is Handler {
   if (typeof value !== "function") throw new TypeError(`${what} must be a function, but is ${describeValue(value)}`);
-}
-
-/** `undefined` in place of a port has usual causes, which the router's own check does not know of. */
-export function missingPort(): never {
-  throw new TypeError(
-    "expected a port ID, but got undefined. grpPick and whereis give that while there is no such port: " +
-      "await synced() first, and check what they return. A handler gets a reply port only from cal, not from snd",
-  );
-}
-
-export function checkPort(id: unknown): asserts id is string {
-  checkId(id === undefined ? missingPort() : id);
 }
 
 /** For an `id` that `caller` needs to be local. One with no `#` is more likely another of its arguments. */

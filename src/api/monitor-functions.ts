@@ -1,8 +1,9 @@
 import type { Guard } from "../kernel/guard.js";
 import type { Handler } from "../kernel/port.js";
 import { MONITOR, PASSIVE } from "../kernel/watcher.js";
+import { checkId } from "../node/router.js";
 import type { Runtime } from "../node/runtime.js";
-import { checkPort, describeValue, missingPort } from "./arguments.js";
+import { describeValue } from "./arguments.js";
 import { currentPort } from "./self.js";
 import type { PortFunctions } from "./types/ports.js";
 
@@ -17,10 +18,9 @@ export function monitorFunctions({ core, monitors }: Runtime): Pick<PortFunction
 
   return {
     mon(id: string, action?: unknown, ...message: unknown[]): Guard {
-      if (id === undefined) missingPort();
       if (typeof action === "function") return monitors.call(id, action as Handler, MONITOR);
       const other = action === undefined && message.length === 0 ? currentPort("mon with one argument").id : action;
-      checkPort(other);
+      checkId(other);
       if (message.length > 0) return monitors.send(id, other, message);
       checkKillable(other);
       return monitors.kill(id, other);
@@ -38,14 +38,14 @@ export function monitorFunctions({ core, monitors }: Runtime): Pick<PortFunction
         for (const release of releases) kernel.callSafely("a resource's release", self, release, []);
       };
       // Releasing resources is not looking at the reason, so a local port's error is still logged.
-      checkPort(id);
+      checkId(id);
       return monitors.call(id, releaseAll, core.isLocal(id) ? PASSIVE : MONITOR);
     },
   };
 }
 
 export function checkKillable(id: unknown): asserts id is string {
-  checkPort(id);
+  checkId(id);
   const hash = id.indexOf("#");
   if (hash < 0 || hash === id.length - 1) {
     throw new Error(`${id} is a node port, which cannot be killed; call shutdown() on that node instead`);

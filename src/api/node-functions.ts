@@ -2,8 +2,9 @@ import type { Presence } from "../global/store.js";
 import { guard } from "../kernel/guard.js";
 import { checkNoderef, formatEndpoint, isDialable, nodeOf as noderefIn } from "../node/noderef.js";
 import type { Resolver } from "../node/resolve.js";
+import { checkId } from "../node/router.js";
 import type { Runtime } from "../node/runtime.js";
-import { checkFunction, checkPort, describeValue, durationChecker } from "./arguments.js";
+import { checkFunction, describeValue, durationChecker } from "./arguments.js";
 import { exposed } from "./process-state.js";
 import type { NodeFunctions } from "./types/node.js";
 
@@ -53,7 +54,7 @@ function linkedNodes({ peers }: Runtime): Presence {
 }
 
 export function nodeOf(portOrNode: string): string {
-  checkPort(portOrNode);
+  checkId(portOrNode);
   return noderefIn(portOrNode);
 }
 

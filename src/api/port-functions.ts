@@ -3,8 +3,9 @@ import { guard } from "../kernel/guard.js";
 import type { Handler, LocalPort } from "../kernel/port.js";
 import type { CallOptions } from "../node/calls.js";
 import { checkFunctionName } from "../node/functions.js";
+import { checkId } from "../node/router.js";
 import type { Runtime } from "../node/runtime.js";
-import { checkFunction, checkPort, describeValue, durationChecker, missingPort, notLocal } from "./arguments.js";
+import { checkFunction, describeValue, durationChecker, notLocal } from "./arguments.js";
 import { checkKillable, monitorFunctions } from "./monitor-functions.js";
 import { psub, SELF } from "./self.js";
 import type { PortFunctions } from "./types/ports.js";
@@ -16,7 +17,7 @@ export function portFunctions(runtime: Runtime): PortFunctions {
 
   /** `undefined` for a port that has died. */
   function ownPort(caller: string, id: string): LocalPort | undefined {
-    checkPort(id);
+    checkId(id);
     const port = kernel.ports.get(id);
     if (port?.id === core.noderef)
       throw new Error(`${caller} cannot change the node port; make a port, and name it with reg`);
@@ -46,7 +47,7 @@ export function portFunctions(runtime: Runtime): PortFunctions {
 
   function after(seconds: number, target: unknown, ...message: unknown[]): Guard {
     checkDuration("a timer's delay", seconds);
-    if (typeof target !== "function") checkPort(target);
+    if (typeof target !== "function") checkId(target);
     const self = kernel.context.getStore();
     const act = typeof target === "function" ? (target as Handler) : () => router.sendOrFail(target, message);
     let cancelled = core.phase === "stopped";
@@ -74,10 +75,10 @@ export function portFunctions(runtime: Runtime): PortFunctions {
       if (handler !== undefined) checkFunction("a port's handler", handler);
       return core.newPort(handler).id;
     },
-    snd: (id, ...message) => router.send(id === undefined ? missingPort() : id, message),
+    snd: (id, ...message) => router.send(id, message),
     drained: (id) =>
       new Promise((resolve) => {
-        checkPort(id);
+        checkId(id);
         router.whenRoom(id, resolve);
       }),
     kil(id, ...reason) {
@@ -86,14 +87,14 @@ export function portFunctions(runtime: Runtime): PortFunctions {
     },
     spawn(place, name, ...args) {
       checkFunctionName(name);
-      return router.spawn(place === undefined ? missingPort() : place, name, args);
+      return router.spawn(place, name, args);
     },
-    cal: (id, ...message) => (id === undefined ? callNobody() : calls.call(id, message, undefined)),
-    calFirst: (id, ...message) => (id === undefined ? callNobody() : calls.call(id, message, undefined, true)),
+    cal: (id, ...message) => calls.call(id, message, undefined),
+    calFirst: (id, ...message) => calls.call(id, message, undefined, true),
     calWith(options, id, ...message) {
       checkCallOptions(options);
       if (options.timeout !== undefined) checkDuration("a call's timeout", options.timeout);
-      return id === undefined ? callNobody() : calls.call(id, message, options);
+      return calls.call(id, message, options);
     },
     reg(id, name) {
       const port = ownPort("reg", id);
@@ -109,9 +110,6 @@ export function portFunctions(runtime: Runtime): PortFunctions {
     },
   };
 }
-
-/** A call rejects, where other functions throw. */
-const callNobody = async (): Promise<never> => missingPort();
 
 function checkHandler(tag: string, handler: unknown): asserts handler is Handler | undefined {
   if (handler !== undefined && typeof handler !== "function") checkFunction(`the handler for "${tag}"`, handler);

@@ -5,8 +5,9 @@ import { faultInName, storable } from "../global/values.js";
 import { FamilyWatch } from "../global/watch.js";
 import { type Guard, guard } from "../kernel/guard.js";
 import type { Handler, LocalPort } from "../kernel/port.js";
+import { checkId } from "../node/router.js";
 import type { Runtime } from "../node/runtime.js";
-import { checkFunction, checkPort, describeValue, durationChecker, notLocal } from "./arguments.js";
+import { checkFunction, describeValue, durationChecker, notLocal } from "./arguments.js";
 import type { RegistryFunctions } from "./types/registry.js";
 
 export function registryFunctions({ core, router }: Runtime, cluster: Cluster): RegistryFunctions {
@@ -16,7 +17,7 @@ export function registryFunctions({ core, router }: Runtime, cluster: Cluster): 
 
   /** `undefined` for a port that has died. */
   function localPort(caller: string, id: string): LocalPort | undefined {
-    checkPort(id);
+    checkId(id);
     core.requireRunning();
     if (core.isLocal(id)) return kernel.ports.get(id);
     throw notLocal(caller, id, core.noderef);

@@ -6,6 +6,7 @@ export type Message = unknown[];
 export type Handler = (...message: unknown[]) => unknown;
 
 const DEFAULT = Symbol("default handler");
+const MOST_TAGS_SHOWN = 20;
 
 /** Holds back a spawned port's messages until its init function is done. */
 export class Gate {
@@ -90,7 +91,9 @@ export class LocalPort implements Watched {
     const handler = handlers?.get(DEFAULT);
     if (handler !== undefined) return handler(...message);
     const what = typeof message[0] === "string" ? `tagged ${JSON.stringify(message[0].slice(0, 100))}` : "with no tag";
-    throw new Error(`port ${this.id} has no handler for a message ${what}; give it one with rcv`);
+    const { tags } = this;
+    const known = tags.length > 0 ? `; it has ${tags.slice(0, MOST_TAGS_SHOWN).join(", ")}` : "";
+    throw new Error(`port ${this.id} has no handler for a message ${what}; give it one with rcv${known}`);
   }
 }
 

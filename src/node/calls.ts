@@ -150,7 +150,7 @@ export class Calls {
   };
 
   private timeOut(call: Call, seconds: number): void {
-    const hint = "its handler must snd to the reply port, the message's last element";
+    const hint = "a plain port must snd to the reply port, the message's last element, and an actor answers only ask";
     this.abandon(call, new CallError(`the call to ${call.callee} timed out after ${seconds} s; ${hint}`, ["timeout"]));
   }
 
