@@ -50,6 +50,7 @@ export const STEPS: Record<string, Step> = {
           if (seeds.flatMap(parseEndpoints).every(({ host }) => LOOPBACK.test(host))) {
             warn("the seeds are loopback addresses, which other hosts cannot reach; name another with --seed");
           }
+          if (options.nats?.length) warn('the token holds no NATS servers or login; set "nats" on the other host too');
           if (flags.json) return void printJson({ token, passphrase, seeds });
           print(token);
           note("Passphrase: ", { text: passphrase, style: "bold" });

@@ -19,6 +19,7 @@ export function monitorFunctions({ core, monitors }: Runtime): Pick<PortFunction
   return {
     mon(id: string, action?: unknown, ...message: unknown[]): Guard {
       if (typeof action === "function") return monitors.call(id, action as Handler, MONITOR);
+      checkId(id);
       const other = action === undefined && message.length === 0 ? currentPort("mon with one argument").id : action;
       checkId(other);
       if (message.length > 0) return monitors.send(id, other, message);

@@ -1,10 +1,10 @@
 // The usual mistakes of a new user. Each error must say what to do.
 import { once } from "node:events";
 import { connect } from "node:net";
-import { expose } from "aemp";
+import { cal, expose, snd } from "aemp";
 import { askWith } from "aemp/actors";
 import { expect, test } from "vitest";
-import { death, roundTrip, startNode, startPrivateNode } from "../support/nodes.ts";
+import { death, inPort, roundTrip, startNode, startPrivateNode } from "../support/nodes.ts";
 
 const WHY_UNDEFINED = /got undefined. grpPick and whereis .* await synced\(\)/;
 
@@ -18,6 +18,15 @@ test("an empty group's undefined is explained wherever it is taken for a port", 
   expect(() => node.after(1, nobody, "x")).toThrow(WHY_UNDEFINED);
   const calls = [node.cal(nobody), node.calFirst(nobody), node.calWith({}, nobody), askWith({ node }, nobody, "x")];
   await Promise.all([...calls, node.drained(nobody)].map((call) => expect(call).rejects.toThrow(WHY_UNDEFINED)));
+  // The module's own snd and cal take a shorter way.
+  await expect(inPort(node, () => snd(nobody))).rejects.toThrow(WHY_UNDEFINED);
+  await expect(new Promise((resolve) => inPort(node, () => resolve(cal(nobody))))).rejects.toThrow(WHY_UNDEFINED);
+});
+
+test("a misspelt tag's error lists the port's tags", async () => {
+  const node = await startPrivateNode();
+  const counter = node.rcv(node.port(), { add() {}, get() {} });
+  await expect(node.cal(counter, "gett")).rejects.toThrow(/"gett".*it has add, get/);
 });
 
 test("a port and a name in the wrong order are told from a port of another node", async () => {

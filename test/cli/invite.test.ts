@@ -50,5 +50,6 @@ test("the seeds are ones that another host can use", async () => {
   expect(await seedsOf({ noderef: 4041 })).toEqual([`${hostname()}:4041`]);
   expect(await seedsOf({ noderef: "slave/", seeds: ["hub"] }, "--seed a,b")).toEqual(["a", "b"]);
   expect((await host({ noderef: "localhost:1" }).aemp("invite")).stderr).toContain("loopback");
+  expect((await host({ nats: ["nats://127.0.0.1:1"] }).aemp("invite")).stderr).toContain("no NATS servers");
   expect(await host({ noderef: "slave/" }).aemp("invite")).toMatchObject({ code: 1, stdout: "" });
 });

@@ -1,5 +1,4 @@
 import { spawnSync } from "node:child_process";
-import { cal, port, rcv, snd } from "aemp";
 import { simulate } from "aemp/testing";
 import { expect, test } from "vitest";
 
@@ -29,12 +28,6 @@ test("each call times out callTimeout after it was made, whatever became of thos
   expect(await after(0.2)).toEqual(["b timeout", "d timeout"]);
   expect(await after(1.8)).toEqual([]);
   expect(await after(0.2)).toEqual(["e timeout"]);
-});
-
-test("the module's own functions say where an undefined port comes from, and which tags a port has", async () => {
-  expect(() => snd(undefined)).toThrow(/grpPick.*await synced/);
-  await expect(cal(undefined)).rejects.toThrow(/grpPick.*await synced/);
-  await expect(cal(rcv(port(), { add() {}, get() {} }), "gett")).rejects.toThrow(/"gett".*it has add, get/);
 });
 
 test.each([
