@@ -244,6 +244,20 @@ describe("connecting", () => {
     await second;
   });
 
+  test("close waits for a subscription that outlived a later send, and then returns", async () => {
+    const { bus, peer, fake } = await played({ status: 1, pipelining: 1 });
+    const [subscribed, sent] = [bus.subscribeAll(), bus.send({ payload: 1 })];
+    await peer.read();
+    peer.socket.destroy();
+    await expect(sent).rejects.toThrow("may or may not have arrived");
+    const closed = bus.close();
+    const again = await fake.accept();
+    await again.read();
+    expect((await again.ask({ status: 1 })).type).toBe("subscribe");
+    again.write({ status: 1 });
+    await Promise.all([subscribed, closed]);
+  });
+
   test("a frozen server fails the request, and a send waits only connectTimeout for its return", async () => {
     const { bus } = await played({ status: 1 }, { replyTimeout: 0.4, connectTimeout: 1 });
     await expect(bus.send({})).rejects.toThrow("no reply within replyTimeout (0.4 s)");

@@ -147,6 +147,8 @@ export class Link {
     const waitMs = this.#settings.connectTimeout * 1000;
     this.#parked.push({ request, untilMs: performance.now() + waitMs });
     this.#parkedBytes += request.line.length;
+    // After a loss, the request that was made last may have failed while this one lives on.
+    this.#lastRequest = request;
     this.#expiry ??= setTimeout(this.#expire, waitMs);
   }
 
