@@ -65,7 +65,7 @@ describe("greetings", () => {
           await new Promise(process.nextTick);
           stream.write(bytes.subarray(split));
           expect(parseGreeting(await first)).toEqual({ ...greeting });
-          expect([await lines.read(), String(stream.read())]).toEqual(["nonce", "rest"]);
+          expect([await lines.read(), String(stream.read(stream.readableLength))]).toEqual(["nonce", "rest"]);
         }
       }),
       { ...settings, numRuns: 15 },
