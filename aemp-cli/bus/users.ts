@@ -1,6 +1,7 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import { stat } from "node:fs/promises";
 import type { Authenticate } from "../../src/bus/index.js";
+import { isObject } from "../../src/kernel/values.js";
 import { parseJsonc } from "../../src/node/config/jsonc.js";
 import { readTextFile } from "../../src/node/config/text.js";
 import { warn } from "../frame/output.js";
@@ -43,8 +44,8 @@ function entriesOf(text: string, path: string): [string, unknown][] {
   } catch (cause) {
     throw new Error(`${(cause as Error).message}; ${FORM}`, { cause });
   }
-  if (typeof users !== "object" || Array.isArray(users)) throw new Error(`${path} is not a JSON object; ${FORM}`);
-  return Object.entries(users as object);
+  if (!isObject(users)) throw new Error(`${path} is not a JSON object; ${FORM}`);
+  return Object.entries(users);
 }
 
 // Normalised, since editors and keyboards differ in how they spell an accented letter.

@@ -1,4 +1,5 @@
-import { isRecord, listOf } from "../../src/node/config/check.js";
+import { isObject } from "../../src/kernel/values.js";
+import { listOf } from "../../src/node/config/check.js";
 import type { Section } from "../../src/node/config/file.js";
 import { generateSecret } from "../../src/node/config/load.js";
 import type { Change, Step } from "./step.js";
@@ -22,7 +23,7 @@ function store(key: string, value: unknown): Change {
     const section = draft.open();
     const natsKey = natsKeyIn(key);
     if (natsKey === undefined) section[key] = structuredClone(value);
-    else section.natsOptions = { ...(isRecord(section.natsOptions) && section.natsOptions), [natsKey]: value };
+    else section.natsOptions = { ...(isObject(section.natsOptions) && section.natsOptions), [natsKey]: value };
   };
 }
 
@@ -31,7 +32,7 @@ function remove(key: string): Change {
     const natsKey = natsKeyIn(key);
     const owner = natsKey === undefined ? existing : existing.natsOptions;
     // A misspelt key that is in the file can go too.
-    const present = isRecord(owner) && Object.hasOwn(owner, natsKey ?? key);
+    const present = isObject(owner) && Object.hasOwn(owner, natsKey ?? key);
     if (!present || ["version", "profiles"].includes(key)) checkKey(key);
     else delete owner[natsKey ?? key];
   };

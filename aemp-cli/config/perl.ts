@@ -1,6 +1,7 @@
 // Translates the configuration file of Perl's AnyEvent::MP.
 import { messageOf } from "../../src/kernel/logger.js";
-import { isRecord, kindOf } from "../../src/node/config/check.js";
+import { isObject } from "../../src/kernel/values.js";
+import { kindOf } from "../../src/node/config/check.js";
 import type { Section } from "../../src/node/config/file.js";
 import { parseJsonc } from "../../src/node/config/jsonc.js";
 import { formatEndpoint, parseEndpoints } from "../../src/node/noderef.js";
@@ -21,7 +22,7 @@ interface Remarks {
 
 export function convertPerlConfig(text: string, path: string): Conversion {
   const perl = parseJsonc(withoutRelaxations(text), path);
-  if (!isRecord(perl)) throw new Error(`${path} is not an AnyEvent::MP configuration: it holds no JSON object`);
+  if (!isObject(perl)) throw new Error(`${path} is not an AnyEvent::MP configuration: it holds no JSON object`);
   const { version: _version, dirty: _dirty, profile = {}, ...topLevel } = perl;
   const skipped: Conversion["skipped"] = [];
   const notes = new Set<string>();
@@ -31,9 +32,9 @@ export function convertPerlConfig(text: string, path: string): Conversion {
   });
 
   const sources = new Map<string, Section>();
-  if (!isRecord(profile)) remarksFor("").skip("profile", `it is ${kindOf(profile)}, not an object`);
-  for (const [name, source] of Object.entries(isRecord(profile) ? profile : {})) {
-    if (isRecord(source)) sources.set(name, source);
+  if (!isObject(profile)) remarksFor("").skip("profile", `it is ${kindOf(profile)}, not an object`);
+  for (const [name, source] of Object.entries(isObject(profile) ? profile : {})) {
+    if (isObject(source)) sources.set(name, source);
     else remarksFor("profile.").skip(name, `it is ${kindOf(source)}, not an object`);
   }
   const inheritsBinds = (source: Section | undefined, depth = 0): boolean =>

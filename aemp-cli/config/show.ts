@@ -1,4 +1,4 @@
-import { isRecord } from "../../src/node/config/check.js";
+import { isObject } from "../../src/kernel/values.js";
 import type { Section } from "../../src/node/config/file.js";
 import { requireProfile, STORED_OPTIONS } from "../../src/node/config/profiles.js";
 import { type Piece, printJson, printTable, toJson } from "../frame/output.js";
@@ -19,18 +19,18 @@ function mapValues(record: Section, map: (value: unknown, key: string) => unknow
 }
 
 function concealed(section: unknown): unknown {
-  if (!isRecord(section)) return HIDDEN;
+  if (!isObject(section)) return HIDDEN;
   return mapValues(section, (value, key) => {
-    if (key === "profiles") return isRecord(value) ? mapValues(value, concealed) : value;
+    if (key === "profiles") return isObject(value) ? mapValues(value, concealed) : value;
     if (key === "nats") return [value].flat().map((url) => String(url).replace(/^(\w+:\/\/)?.*@/s, `$1${HIDDEN}@`));
     if (key !== "natsOptions") return PUBLIC_KEYS.includes(key) ? value : HIDDEN;
-    return isRecord(value) ? mapValues(value, (entry, name) => (PUBLIC_NATS_KEY.test(name) ? entry : HIDDEN)) : HIDDEN;
+    return isObject(value) ? mapValues(value, (entry, name) => (PUBLIC_NATS_KEY.test(name) ? entry : HIDDEN)) : HIDDEN;
   });
 }
 
 function rowsOf(section: Section, prefix: string): Piece[][] {
   return Object.entries(section).flatMap(([key, value]) => {
-    if (isRecord(value) && Object.keys(value).length > 0) return rowsOf(value, `${prefix}${key}.`);
+    if (isObject(value) && Object.keys(value).length > 0) return rowsOf(value, `${prefix}${key}.`);
     const text = [value].flat().map((entry) => (typeof entry === "string" ? entry : toJson(entry)));
     const lines = (text.join(", ") || "(none)").trimEnd().split("\n");
     return lines.map((line, index): Piece[] => [{ text: index === 0 ? prefix + key : "", style: "bold" }, line]);

@@ -1,7 +1,8 @@
 // The invitation token. docs/cli.md specifies it, and a released version must stay readable for ever.
 import { randomBytes, scryptSync } from "node:crypto";
 import { xchacha20poly1305 } from "@noble/ciphers/chacha.js";
-import { checkOptions, isRecord } from "../../src/node/config/check.js";
+import { isObject } from "../../src/kernel/values.js";
+import { checkOptions } from "../../src/node/config/check.js";
 
 export interface Invitation {
   seeds: string[];
@@ -49,7 +50,7 @@ export function openToken(bytes: Buffer, passphrase: string): Invitation {
   } catch {
     throw new Error("the passphrase is wrong, or the token was not copied whole");
   }
-  const { seeds, secret, cert } = isRecord(contents) ? contents : ({} as Record<string, unknown>);
+  const { seeds, secret, cert } = isObject(contents) ? contents : ({} as Record<string, unknown>);
   if (!Array.isArray(seeds) || secret === undefined) throw new Error("the token holds no seeds or no secret");
   return checkOptions({ seeds, secret, cert }) as Invitation;
 }

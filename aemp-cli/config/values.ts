@@ -1,7 +1,8 @@
 // Turns the words of `aemp set KEY VALUE` into a checked option.
 import { resolve } from "node:path";
 import { messageOf } from "../../src/kernel/logger.js";
-import { checkOptions, isRecord, listOf } from "../../src/node/config/check.js";
+import { isObject } from "../../src/kernel/values.js";
+import { checkOptions, listOf } from "../../src/node/config/check.js";
 import { STORED_OPTIONS } from "../../src/node/config/profiles.js";
 import { didYouMean } from "../../src/node/config/suggest.js";
 import { checkNoderef } from "../../src/node/noderef.js";
@@ -76,6 +77,6 @@ function json(key: string, text: string): unknown {
 function withFullPaths(key: string, value: unknown): unknown {
   if (typeof value === "string") return key === "modulePaths" || key.endsWith("File") ? resolve(value) : value;
   if (Array.isArray(value)) return value.map((entry) => withFullPaths(key, entry));
-  if (!isRecord(value)) return value;
+  if (!isObject(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([name, entry]) => [name, withFullPaths(name, entry)]));
 }

@@ -1,4 +1,4 @@
-// Checks of what callers pass in, for those who have no compiler.
+// Checks of what callers pass in, for those who have no compiler. Actors use only the public API, so they have their own.
 
 /** Throws a `TypeError` that starts with `what` unless the value will do. */
 export type Check = (what: string, value: unknown) => void;

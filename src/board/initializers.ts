@@ -1,4 +1,5 @@
-import { isAsyncFunction, isThenable } from "./values.js";
+import { isThenable } from "../kernel/values.js";
+import { isAsyncFunction } from "./values.js";
 
 /** A topic's set-up steps that have not yet succeeded. One that fails stays first in line. */
 export class Initializers {

@@ -1,8 +1,9 @@
+import { isThenable } from "../kernel/values.js";
 import { Initializers } from "./initializers.js";
 import { Message, type MessageClass, type Params } from "./message.js";
 import type { Publisher } from "./publisher.js";
 import { isDeclaredAsync, Subscriber, type Subscription } from "./subscriber.js";
-import { isPlainObject, isThenable, kindOf, refuseUnknownKeys, requireFunction } from "./values.js";
+import { isPlainObject, kindOf, refuseUnknownKeys, requireFunction } from "./values.js";
 
 /** Set-up that runs once, just before the topic's next delivery. */
 export type Initializer<P extends object = Params> = (topic: Topic<P>) => unknown;

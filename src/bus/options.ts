@@ -1,8 +1,9 @@
 // Checks shared by the client's and the server's options.
 import { inspect } from "node:util";
 import { type Logger, printable } from "../kernel/logger.js";
+import { isObject } from "../kernel/values.js";
 import { didYouMean, millisecondsHint } from "../node/config/suggest.js";
-import { DEFAULT_PORT, isObject } from "./wire.js";
+import { DEFAULT_PORT } from "./wire.js";
 
 /** Node's timers overflow past this. */
 const MAX_SECONDS = 2_147_483;

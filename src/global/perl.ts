@@ -1,6 +1,8 @@
 // Stands in as the registry server of Perl nodes (AnyEvent::MP 2.x) that have this node as their seed.
+
 import { messageOf } from "../kernel/logger.js";
 import type { Message } from "../kernel/port.js";
+import { isObject } from "../kernel/values.js";
 import type { Core } from "../node/core.js";
 import { formatEndpoint, isDialable } from "../node/noderef.js";
 import type { Session } from "../node/peers/session.js";
@@ -178,6 +180,6 @@ function name(field: unknown): string {
 }
 
 function fields(object: unknown): [string, unknown][] {
-  if (typeof object !== "object" || object === null || Array.isArray(object)) throw new Error("a hash was expected");
+  if (!isObject(object)) throw new Error("a hash was expected");
   return Object.entries(object);
 }

@@ -1,4 +1,5 @@
 import { printable } from "../kernel/logger.js";
+import { isThenable } from "../kernel/values.js";
 import { type builtIns, findBuiltIn } from "./catalogue.js";
 import type { Kind } from "./component.js";
 import type { Filter, FilterFunction, Input, LogEvent, Output, OutputFunction } from "./custom/types.js";
@@ -6,7 +7,6 @@ import type { PipelineError } from "./engine/reporter.js";
 import { type Declaration, makePlan, type Plan } from "./plan.js";
 import { isRecord } from "./text/json.js";
 import { UsageError } from "./usage.js";
-import { isThenable } from "./waiting.js";
 
 /** Any string is allowed, since names come from command lines too; editors offer the built-ins. */
 type ClassName<K extends Kind> = keyof (typeof builtIns)[K] | (string & {});

@@ -76,7 +76,3 @@ export class Change {
     this.#next = this.#resolve = undefined;
   }
 }
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === "object" && value !== null && typeof (value as PromiseLike<unknown>).then === "function";
-}

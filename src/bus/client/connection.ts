@@ -1,8 +1,9 @@
 import { connect, isIP, type Socket } from "node:net";
 import { messageOf, printable } from "../../kernel/logger.js";
+import { isObject } from "../../kernel/values.js";
 import { LineParser } from "../envelope.js";
 import { LineReader } from "../lines.js";
-import { decodeText, isObject, type JsonObject, KEEP_ALIVE_MS, scalarText } from "../wire.js";
+import { decodeText, type JsonObject, KEEP_ALIVE_MS, scalarText } from "../wire.js";
 import { type BusMessage, toMessage } from "./message.js";
 import { Queue } from "./queue.js";
 import type { ClientSettings } from "./settings.js";

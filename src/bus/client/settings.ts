@@ -1,5 +1,6 @@
 import type { ConnectionOptions } from "node:tls";
 import type { Logger } from "../../kernel/logger.js";
+import { isObject } from "../../kernel/values.js";
 import {
   checkHost,
   checkKeys,
@@ -11,7 +12,7 @@ import {
   logTo,
   wrongValue,
 } from "../options.js";
-import { DEFAULT_MAX_BACKLOG_BYTES, DEFAULT_MAX_LINE_BYTES, isObject } from "../wire.js";
+import { DEFAULT_MAX_BACKLOG_BYTES, DEFAULT_MAX_LINE_BYTES } from "../wire.js";
 import { type BusName, optionalName } from "./message.js";
 
 /** What `connectBus` takes. */

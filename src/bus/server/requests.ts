@@ -1,6 +1,7 @@
 // What each request means. Every function returns the reply's line.
 import { messageOf } from "../../kernel/logger.js";
-import { decodeText, FIELDS, isObject, type JsonObject, perlObjection, textAt, toLine } from "../wire.js";
+import { isObject } from "../../kernel/values.js";
+import { decodeText, FIELDS, type JsonObject, perlObjection, textAt, toLine } from "../wire.js";
 import type { Session } from "./session.js";
 
 const OK = '{"status":1}\n';

@@ -1,8 +1,9 @@
 import type { TlsOptions } from "node:tls";
 import type { Node } from "../../api/index.js";
 import type { Logger } from "../../kernel/logger.js";
+import { isObject } from "../../kernel/values.js";
 import { checkHost, checkKeys, checkLimit, checkPort, checkSeconds, checkType, logTo, wrongValue } from "../options.js";
-import { DEFAULT_MAX_BACKLOG_BYTES, DEFAULT_MAX_LINE_BYTES, isObject } from "../wire.js";
+import { DEFAULT_MAX_BACKLOG_BYTES, DEFAULT_MAX_LINE_BYTES } from "../wire.js";
 
 /** Decides whether a client may use the bus. `address` is the client's IP address. */
 export type Authenticate = (

@@ -1,4 +1,5 @@
 import { messageOf, printable } from "../../kernel/logger.js";
+import { isObject } from "../../kernel/values.js";
 import { canonicalAddress, isDialable, parseEndpoints } from "../noderef.js";
 import { faultInCert } from "./cert.js";
 import type { NatsOptions, NodeOptions } from "./options.js";
@@ -117,12 +118,12 @@ const CHECKS: Record<keyof NodeOptions, Check> = {
   maxBacklogBytes: integer(1, Number.MAX_SAFE_INTEGER),
   nats: arrayOf(natsUrl),
   natsOptions: (value) => {
-    if (!isRecord(value)) return `must be an object, not ${kindOf(value)}`;
+    if (!isObject(value)) return `must be an object, not ${kindOf(value)}`;
     checkEach(value, NATS_CHECKS, "natsOptions.");
     return undefined;
   },
   logger: (value) => {
-    const levels = isRecord(value) ? [value.debug, value.info, value.warn, value.error] : [null];
+    const levels = isObject(value) ? [value.debug, value.info, value.warn, value.error] : [null];
     const valid = levels.every((level) => level === undefined || typeof level === "function");
     return valid ? undefined : "must be an object with debug, info, warn or error functions, such as console";
   },
@@ -132,7 +133,7 @@ export const OPTION_NAMES = Object.keys(CHECKS) as readonly (keyof NodeOptions)[
 
 /** Returns `options` if they are valid, and otherwise throws an error that names the option and never shows a secret. */
 export function checkOptions(options: unknown): NodeOptions {
-  if (!isRecord(options)) throw new TypeError(`the options must be an object, not ${kindOf(options)}`);
+  if (!isObject(options)) throw new TypeError(`the options must be an object, not ${kindOf(options)}`);
   checkEach(options, CHECKS, "");
   for (const name of ["cert", "previousCert"]) {
     if (options.tls === "off" && options[name] !== undefined) {
@@ -145,10 +146,6 @@ export function checkOptions(options: unknown): NodeOptions {
 /** An array as it is, or a string split at commas and white space. */
 export function listOf(value: string | readonly string[] | undefined): string[] {
   return typeof value === "string" ? value.split(/[\s,]+/).filter(Boolean) : [...(value ?? [])];
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 export function kindOf(value: unknown): string {

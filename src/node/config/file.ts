@@ -1,7 +1,8 @@
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { messageOf, printable } from "../../kernel/logger.js";
-import { isRecord, kindOf } from "./check.js";
+import { isObject } from "../../kernel/values.js";
+import { kindOf } from "./check.js";
 import { parseJsonc, rewriteJsonc } from "./jsonc.js";
 import { MAX_FILE_BYTES, readTextFile } from "./text.js";
 
@@ -57,15 +58,15 @@ export function within<T>(place: string, action: () => T): T {
 function asConfig(value: unknown, path: string): Config {
   return within(path, () => {
     const config = value === undefined ? {} : value;
-    if (!isRecord(config)) throw new Error(`it must hold an object, not ${kindOf(config)}`);
+    if (!isObject(config)) throw new Error(`it must hold an object, not ${kindOf(config)}`);
     const { version = CONFIG_VERSION, profiles = {} } = config;
     if (typeof version === "number" && version > CONFIG_VERSION) {
       throw new Error(`it has version ${version}, and this aemp reads version ${CONFIG_VERSION}; upgrade aemp`);
     }
     if (version !== CONFIG_VERSION) throw new Error(`"version" must be the number ${CONFIG_VERSION}`);
-    if (!isRecord(profiles)) throw new Error(`"profiles" must be an object, not ${kindOf(profiles)}`);
+    if (!isObject(profiles)) throw new Error(`"profiles" must be an object, not ${kindOf(profiles)}`);
     for (const [name, profile] of Object.entries(profiles)) {
-      if (!isRecord(profile)) throw new Error(`profile "${printable(name)}" must be an object, not ${kindOf(profile)}`);
+      if (!isObject(profile)) throw new Error(`profile "${printable(name)}" must be an object, not ${kindOf(profile)}`);
     }
     return { version, ...config };
   });

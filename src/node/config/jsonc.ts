@@ -1,7 +1,7 @@
 // JSON with comments and trailing commas. Clean JSON is read without loading jsonc-parser.
 import { createRequire } from "node:module";
 import type * as Jsonc from "jsonc-parser";
-import { isRecord } from "./check.js";
+import { isObject } from "../../kernel/values.js";
 
 const library = (): typeof Jsonc => createRequire(import.meta.url)("jsonc-parser");
 
@@ -85,7 +85,7 @@ function withoutKey(text: string, path: string[]): string {
 }
 
 function* differences(before: unknown, after: unknown, path: string[]): Generator<[string[], unknown]> {
-  if (isRecord(before) && isRecord(after)) {
+  if (isObject(before) && isObject(after)) {
     const own = (record: Record<string, unknown>, key: string): unknown =>
       Object.hasOwn(record, key) ? record[key] : undefined;
     for (const key of new Set([...Object.keys(before), ...Object.keys(after)])) {

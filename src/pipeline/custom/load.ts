@@ -3,12 +3,13 @@ import { createRequire } from "node:module";
 import { join, resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
+import { isThenable } from "../../kernel/values.js";
 import { codeOf } from "../../node/config/text.js";
 import { type AnyComponent, defineInput, defineOutput, defineTransform, type Intake, type Kind } from "../component.js";
 import { asFilter } from "../filters/basic.js";
 import { consumeEach } from "../outputs/basic.js";
 import { UsageError } from "../usage.js";
-import { aborted, isThenable, pause } from "../waiting.js";
+import { aborted, pause } from "../waiting.js";
 import type { InputContext } from "./types.js";
 
 type Method = (...args: unknown[]) => unknown;

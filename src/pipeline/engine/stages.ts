@@ -1,5 +1,6 @@
+import { isThenable } from "../../kernel/values.js";
 import { isRecord } from "../text/json.js";
-import { isThenable, pause, unlessAborted } from "../waiting.js";
+import { pause, unlessAborted } from "../waiting.js";
 import type { Batch, Stage } from "./batch.js";
 import type { Reporter, Step } from "./reporter.js";
 

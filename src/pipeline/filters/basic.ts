@@ -1,9 +1,9 @@
+import { isThenable } from "../../kernel/values.js";
 import { defineTransform } from "../component.js";
 import { type Callback, callback, oneOf, preset, required, seconds, type Type, text } from "../options.js";
 import { isEncoded } from "../text/bytes.js";
 import { isRecord } from "../text/json.js";
 import { explain, UsageError } from "../usage.js";
-import { isThenable } from "../waiting.js";
 
 export const passThrough = defineTransform({ summary: "passes events on unchanged", options: {}, open: () => ({}) });
 

@@ -1,10 +1,11 @@
 import { once } from "node:events";
+import { isThenable } from "../../kernel/values.js";
 import { defineOutput, type Sink } from "../component.js";
 import { Interrupted } from "../engine/output-stage.js";
 import { udpSocketFor } from "../inputs/udp.js";
 import { type Callback, callback, list, optional, portNumber, required, text } from "../options.js";
 import { bytesOf } from "../text/bytes.js";
-import { isThenable, unlessAborted } from "../waiting.js";
+import { unlessAborted } from "../waiting.js";
 
 /** Writes one event at a time, each after the promise for the one before. */
 export function consumeEach(consume: Callback, givenUp: AbortSignal): Sink["write"] {

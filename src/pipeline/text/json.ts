@@ -1,6 +1,8 @@
+import { isObject } from "../../kernel/values.js";
+
 /** An object with fields: not a list, and not bytes. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value) && !(value instanceof Uint8Array);
+  return isObject(value) && !(value instanceof Uint8Array);
 }
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(\.\d+)?([eE][+-]?\d+)?/g;
