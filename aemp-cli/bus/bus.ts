@@ -3,8 +3,9 @@ import { startBusServer } from "../../src/bus/index.js";
 import { checkHost, checkPort, endpoint } from "../../src/bus/options.js";
 import { messageOf } from "../../src/kernel/logger.js";
 import { defineCommand, UsageError } from "../frame/command.js";
+import { readRequiredFile } from "../frame/input.js";
 import { note, print, warn } from "../frame/output.js";
-import { loadUsers, readRequiredFile } from "./users.js";
+import { loadUsers } from "./users.js";
 
 const LOOPBACK = /^(?:localhost|127\.[\d.]+|::1)$/i;
 

@@ -3,17 +3,11 @@ import { stat } from "node:fs/promises";
 import type { Authenticate } from "../../src/bus/index.js";
 import { isObject } from "../../src/kernel/values.js";
 import { parseJsonc } from "../../src/node/config/jsonc.js";
-import { readTextFile } from "../../src/node/config/text.js";
+import { readRequiredFile } from "../frame/input.js";
 import { warn } from "../frame/output.js";
 
 const FORM = 'write it as {"NAME": "PASSWORD", ...}';
 const HARD_TO_SEE = /^ | $|[^\S ]|[\p{Cc}\u200b]/u;
-
-export async function readRequiredFile(path: string): Promise<string> {
-  const text = await readTextFile(path);
-  if (text === undefined) throw new Error(`cannot read ${path}: there is no such file`);
-  return text;
-}
 
 /** Reads a file of names and passwords. No error quotes a password. */
 export async function loadUsers(path: string): Promise<Authenticate> {

@@ -14,7 +14,7 @@ import { checkNoderef, isDialable, nodeOf } from "../../src/node/noderef.js";
 import type { Session } from "../../src/node/peers/session.js";
 import type { Runtime } from "../../src/node/runtime.js";
 import { inspectNode, unanswered } from "../../src/observer/ask.js";
-import { obstacles } from "../../src/observer/directory.js";
+import { obstacles } from "../../src/observer/node-parts.js";
 import { type Flags, UsageError, type ValuesOf } from "../frame/command.js";
 import { note, warn } from "../frame/output.js";
 import { asUsage, NODE_FLAGS, optionsFromFlags, withConfiguration } from "../node-options.js";

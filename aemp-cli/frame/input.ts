@@ -2,11 +2,15 @@ import { within } from "../../src/node/config/file.js";
 import { decodeText, MAX_FILE_BYTES, readTextFile } from "../../src/node/config/text.js";
 import { UsageError } from "./command.js";
 
-/** The text of a file, or of stdin for "-". */
-export async function readInput(path: string): Promise<string> {
-  const text = path === "-" ? await readStdin() : await readTextFile(path);
+export async function readRequiredFile(path: string): Promise<string> {
+  const text = await readTextFile(path);
   if (text === undefined) throw new Error(`cannot read ${path}: there is no such file`);
   return text;
+}
+
+/** The text of a file, or of stdin for "-". */
+export function readInput(path: string): Promise<string> {
+  return path === "-" ? readStdin() : readRequiredFile(path);
 }
 
 /** Asks for one line without echo on a terminal, and otherwise reads it from stdin. White space around it goes. */

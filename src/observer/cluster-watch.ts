@@ -2,7 +2,7 @@ import type { Guard, Node } from "../api/index.js";
 import type { Assembled } from "../api/process-state.js";
 import type { KnownNode } from "../global/store.js";
 import type { Death } from "../node/inspect/types.js";
-import { obstacles } from "./directory.js";
+import { obstacles } from "./node-parts.js";
 import type { ClusterView, LinkView } from "./page/data.js";
 import { WatchedNode } from "./watched-node.js";
 

@@ -5,8 +5,8 @@ import type { Assembled } from "../api/process-state.js";
 import { messageOf } from "../kernel/logger.js";
 import { Inspector } from "../node/inspect/inspector.js";
 import type { Report } from "../node/inspect/types.js";
-import { obstacles, partsOf } from "./directory.js";
 import { type Answer, serve, TCP_PORT, type WebServer } from "./http.js";
+import { obstacles, partsOf } from "./node-parts.js";
 
 /** Settings for `serveMetrics`. */
 export interface MetricsOptions extends OnNode {

@@ -3,9 +3,9 @@ import { readdir, readFile } from "node:fs/promises";
 import { checkSettings } from "../actors/check.js";
 import { nodeFor, ON_NODE, type OnNode } from "../actors/home.js";
 import { ClusterWatch } from "./cluster-watch.js";
-import { partsOf } from "./directory.js";
 import { type Answer, serve, TCP_PORT, type WebServer } from "./http.js";
 import { LISTS } from "./lists.js";
+import { partsOf } from "./node-parts.js";
 import type { ListName } from "./page/data.js";
 import { STYLE } from "./style.js";
 

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import type { SecureContextOptions } from "node:tls";
-import { causeOf } from "../node/config/text.js";
+import { causeOf } from "../node/system-errors.js";
 import { flag, optional, preset, text, type Values } from "./options.js";
 import { explain } from "./usage.js";
 

@@ -1,5 +1,5 @@
 import { open } from "node:fs/promises";
-import { messageOf } from "../../kernel/logger.js";
+import { causeOf, codeOf } from "../system-errors.js";
 
 export const MAX_FILE_BYTES = 4 * 1024 * 1024;
 
@@ -41,14 +41,4 @@ export function decodeText(bytes: Buffer): string {
     throw new Error(`line ${line} is not UTF-8 text; save the file as UTF-8`);
   }
   return text.replace(/^\ufeff+/, "");
-}
-
-export function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
-}
-
-/** An error's message without the system call and path, such as "permission denied". */
-export function causeOf(error: unknown): string {
-  const message = messageOf(error);
-  return /^E[A-Z]+: ([^,]+),/.exec(message)?.[1] ?? message;
 }

@@ -1,5 +1,5 @@
 import type { Socket } from "zeromq";
-import { codeOf } from "../../node/config/text.js";
+import { codeOf } from "../../node/system-errors.js";
 import { type Context, defineInput, defineOutput } from "../component.js";
 import { Unheard } from "../engine/output-stage.js";
 import { oneOf, optional, preset, seconds, text, texts, type Values, whole } from "../options.js";

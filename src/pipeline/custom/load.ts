@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import { isThenable } from "../../kernel/values.js";
-import { codeOf } from "../../node/config/text.js";
+import { codeOf } from "../../node/system-errors.js";
 import { type AnyComponent, defineInput, defineOutput, defineTransform, type Intake, type Kind } from "../component.js";
 import { asFilter } from "../filters/basic.js";
 import { consumeEach } from "../outputs/basic.js";

@@ -1,4 +1,4 @@
-import { codeOf } from "../../node/config/text.js";
+import { codeOf } from "../../node/system-errors.js";
 import { defineTransform } from "../component.js";
 import { byteLimit, flag, preset } from "../options.js";
 import { bytesOf, isEncoded, Packed, textOf, textOrBytes } from "../text/bytes.js";

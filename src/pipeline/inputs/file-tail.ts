@@ -2,7 +2,7 @@ import { constants, type Stats } from "node:fs";
 import { type FileHandle, open, stat } from "node:fs/promises";
 import { hostname } from "node:os";
 import { resolve } from "node:path";
-import { causeOf, codeOf } from "../../node/config/text.js";
+import { causeOf, codeOf } from "../../node/system-errors.js";
 import { defineInput, type Intake } from "../component.js";
 import { ReaderGone } from "../engine/output-stage.js";
 import { flag, oneOf, preset, required, text } from "../options.js";

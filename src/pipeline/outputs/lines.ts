@@ -3,7 +3,7 @@ import { type FileHandle, open, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Writable } from "node:stream";
 import { printable } from "../../kernel/logger.js";
-import { causeOf, codeOf } from "../../node/config/text.js";
+import { causeOf, codeOf } from "../../node/system-errors.js";
 import { type Context, defineOutput, type Reject, type Sink } from "../component.js";
 import { ReaderGone } from "../engine/output-stage.js";
 import { flag, preset, required, type Type, text } from "../options.js";
