@@ -1,7 +1,8 @@
 import type { TlsOptions } from "node:tls";
 import { startBusServer } from "../../src/bus/index.js";
-import { checkHost, checkPort, endpoint } from "../../src/bus/options.js";
+import { checkHost, checkPort } from "../../src/bus/options.js";
 import { messageOf } from "../../src/kernel/logger.js";
+import { formatEndpoint } from "../../src/node/noderef.js";
 import { defineCommand, UsageError } from "../frame/command.js";
 import { readRequiredFile } from "../frame/input.js";
 import { note, print, warn } from "../frame/output.js";
@@ -34,7 +35,7 @@ export default defineCommand({
     }
     // Once, so that a second signal ends the process at once.
     for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => void server.close());
-    print(`The bus is listening on ${endpoint(address, server.port)}${tls ? " (TLS)" : ""}`);
+    print(`The bus is listening on ${formatEndpoint({ host: address, port: server.port })}${tls ? " (TLS)" : ""}`);
   },
 });
 

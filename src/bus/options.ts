@@ -55,10 +55,6 @@ export function checkSeconds(name: string, value: number, zero: "or 0" | "above 
   throw wrongValue(name, `a number of seconds (${zero}, at most ${MAX_SECONDS})`, value);
 }
 
-export function endpoint(host: string, port: number | undefined): string {
-  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
-}
-
 /** Without a logger, warnings and errors go to stderr. */
 export function logTo(logger: Logger | undefined): Log {
   if (logger !== undefined && !isObject(logger)) throw wrongValue("logger", "an object such as console", logger);

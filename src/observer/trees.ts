@@ -1,3 +1,4 @@
+import { directoryOf } from "../actors/supervisor/directory.js";
 import { CallError, type Node, nodeOf } from "../api/index.js";
 import type { TreeRow } from "./page/data.js";
 
@@ -66,7 +67,7 @@ export class Trees {
   private supervisorsOn(noderef: string): Promise<Set<string>> {
     const list =
       this.lists.get(noderef) ??
-      this.node.calWith(ANSWER, `${noderef}#aemp.supervisors`, "list").then(
+      this.node.calWith(ANSWER, directoryOf(noderef), "list").then(
         ([ports]) => new Set<string>(ports),
         (error: unknown) => {
           if (error instanceof CallError && error.reason[0] === "no_such_port") return new Set<string>();

@@ -1,17 +1,8 @@
 import type { ConnectionOptions } from "node:tls";
 import type { Logger } from "../../kernel/logger.js";
 import { isObject } from "../../kernel/values.js";
-import {
-  checkHost,
-  checkKeys,
-  checkLimit,
-  checkPort,
-  checkSeconds,
-  checkType,
-  endpoint,
-  logTo,
-  wrongValue,
-} from "../options.js";
+import { formatEndpoint } from "../../node/noderef.js";
+import { checkHost, checkKeys, checkLimit, checkPort, checkSeconds, checkType, logTo, wrongValue } from "../options.js";
 import { DEFAULT_MAX_BACKLOG_BYTES, DEFAULT_MAX_LINE_BYTES } from "../wire.js";
 import { type BusName, optionalName } from "./message.js";
 
@@ -63,7 +54,7 @@ export function clientSettings(options: BusClientOptions) {
   return {
     host,
     port,
-    name: `the bus at ${endpoint(host, port)}`,
+    name: `the bus at ${formatEndpoint({ host, port })}`,
     group: optionalName("group", options.group),
     sender: optionalName("sender", options.sender),
     username: optionalName("username", options.username),

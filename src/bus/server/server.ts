@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { messageOf } from "../../kernel/logger.js";
-import { endpoint } from "../options.js";
+import { formatEndpoint } from "../../node/noderef.js";
 import { joinCluster } from "./cluster.js";
 import { Hub } from "./hub.js";
 import { Session } from "./session.js";
@@ -24,7 +24,8 @@ export async function startBusServer(options: BusServerOptions = {}): Promise<Bu
 
   // Connections in their TLS handshake are no sessions yet, but would keep the server from closing.
   const handshaking = new Map<string, Socket>();
-  const nameOf = (socket: Socket) => endpoint(socket.remoteAddress ?? "unknown", socket.remotePort);
+  const nameOf = (socket: Socket) =>
+    formatEndpoint({ host: socket.remoteAddress ?? "unknown", port: socket.remotePort ?? 0 });
   const server = await createListener(settings, (socket) => {
     handshaking.delete(nameOf(socket));
     new Session(hub, socket);
@@ -53,11 +54,14 @@ export async function startBusServer(options: BusServerOptions = {}): Promise<Bu
     membership?.cancel();
     const { code } = cause as NodeJS.ErrnoException;
     const why = code === "EADDRINUSE" ? "the port is in use (is another bus running?)" : messageOf(cause);
-    throw Object.assign(new Error(`cannot listen on ${endpoint(address, settings.port)}: ${why}`, { cause }), { code });
+    throw Object.assign(
+      new Error(`cannot listen on ${formatEndpoint({ host: address, port: settings.port })}: ${why}`, { cause }),
+      { code },
+    );
   }
   server.on("error", (error) => log("error", `cannot accept a client: ${messageOf(error)}`));
   const { port } = server.address() as AddressInfo;
-  log("info", `listening on ${endpoint(address, port)}`);
+  log("info", `listening on ${formatEndpoint({ host: address, port })}`);
 
   const close = (): Promise<void> => {
     closed ??= new Promise((resolve) => {

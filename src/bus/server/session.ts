@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import { messageOf } from "../../kernel/logger.js";
+import { formatEndpoint } from "../../node/noderef.js";
 import { LineReader } from "../lines.js";
-import { endpoint } from "../options.js";
 import { KEEP_ALIVE_MS } from "../wire.js";
 import type { Hub } from "./hub.js";
 import { Outbox } from "./outbox.js";
@@ -42,7 +42,7 @@ export class Session {
     this.#socket = socket;
     this.#outbox = new Outbox(socket);
     this.address = (socket.remoteAddress ?? "unknown").replace(/^::ffff:(?=\d+\.)/, "");
-    this.name = endpoint(this.address, socket.remotePort);
+    this.name = formatEndpoint({ host: this.address, port: socket.remotePort ?? 0 });
     this.authenticated = !authenticate;
     if (authenticate) {
       this.#deadline = setTimeout(() => {
