@@ -128,7 +128,7 @@ export async function withClient(
   }
 }
 
-export async function clientOptions(flags: ClientFlags, target: string | undefined): Promise<NodeOptions> {
+async function clientOptions(flags: ClientFlags, target: string | undefined): Promise<NodeOptions> {
   const { timeout } = flags;
   const options = await withConfiguration(optionsFromFlags(flags, { connectTimeout: timeout, callTimeout: timeout }));
   const seeds = listOf(options.seeds);

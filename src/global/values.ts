@@ -2,7 +2,7 @@
 import { Refusal } from "../transport/framing/errors.js";
 import { JsonSnapshot } from "../transport/framing/json-snapshot.js";
 
-export const MAX_VALUE_BYTES = 1024 * 1024;
+const MAX_VALUE_BYTES = 1024 * 1024;
 export const MAX_NAME_LENGTH = 4096;
 /** The levels that a packet to a Perl node puts around a value. */
 const WRAPPING_DEPTH = 2;

@@ -5,9 +5,9 @@ import { isDialable } from "../../node/noderef.js";
 import { Approach } from "../../node/peers/approach.js";
 
 /** How long a node is dialled after it was last linked, or named by a peer. */
-export const FORGET_SECONDS = 3600;
+const FORGET_SECONDS = 3600;
 /** The same for a node that said it was shutting down: long enough for a restart. */
-export const FORGET_AFTER_BYE_SECONDS = 60;
+const FORGET_AFTER_BYE_SECONDS = 60;
 const FIRST_RETRY_SECONDS = 0.1;
 const MOST_RETRY_SECONDS = 5;
 /** After this many tries, some five minutes' worth, a node is unlikely to be back soon. */

@@ -9,7 +9,7 @@ import { Channel, hangUp } from "../../transport/channel.js";
 import { payloadBytes } from "../pace.js";
 import { ARRIVE, CLOSE, CREDIT, DATA, END, laneOn, OPEN } from "./lane.js";
 
-export const MAX_CHANNELS_PER_LINK = 16_384;
+const MAX_CHANNELS_PER_LINK = 16_384;
 /** How soon a dial looks again for a relay that has the slave. */
 export const RETRY_SECONDS = 0.1;
 

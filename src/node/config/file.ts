@@ -6,7 +6,7 @@ import { kindOf } from "./check.js";
 import { parseJsonc, rewriteJsonc } from "./jsonc.js";
 import { MAX_FILE_BYTES, readTextFile } from "./text.js";
 
-export const CONFIG_VERSION = 1;
+const CONFIG_VERSION = 1;
 
 /** The top level or one profile: options, not yet checked, and any keys that we do not know. */
 export type Section = Record<string, unknown>;

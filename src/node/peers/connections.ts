@@ -10,7 +10,7 @@ import type { Peers } from "./peers.js";
 import type { Session } from "./session.js";
 
 /** The most accepted connections that may be in their handshakes at once. */
-export const MAX_STRANGERS = 512;
+const MAX_STRANGERS = 512;
 
 /** What a dial wants to know of its connection. */
 export interface Dialling {
