@@ -2,7 +2,8 @@ import { execFileSync } from "node:child_process";
 import { bridgeTopic, Message, publish, publishAsync, subscriber, Topic } from "aemp/board";
 import { expect, test } from "vitest";
 import { recordingLogger } from "../support/nodes.js";
-import { cluster, groupHas, memberProcess, settle, until } from "./cluster.js";
+import { eventually } from "../support/waiting.js";
+import { cluster, groupHas, memberProcess, settle } from "./cluster.js";
 
 function bridged(node, group = "board", options = {}) {
   const [topic, seen, logger] = [new Topic("t"), [], recordingLogger()];
@@ -54,7 +55,7 @@ test("what arrives has the topic's class, and neither a failing subscriber nor a
   publish(from.topic, {});
   await to.logger.logged(/not handled: bad message/);
   await to.logger.logged(/not from a board/);
-  await until(() => expect(to.seen).toEqual([{ special: true, via: ["board"] }]));
+  await eventually(() => expect(to.seen).toEqual([{ special: true, via: ["board"] }]));
 });
 
 test("a bridge ends with its guard or its node, and the topic works on", async () => {
@@ -77,7 +78,7 @@ test("another process answers through its default node, and its crash is reporte
   const reasons = [];
   const here = bridged(node, "board", { onMissed: (reason) => reasons.push(reason) });
   const other = await memberProcess(node);
-  await until(() => {
+  await eventually(() => {
     publish(here.topic, { ping: 1 });
     expect(here.seen).toContainEqual({ pong: 1 });
   });

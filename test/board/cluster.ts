@@ -1,9 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { expect, onTestFinished, vi } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { SECRET, startNode } from "../support/nodes.js";
-
-export const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 });
+import { eventually } from "../support/waiting.js";
 
 /** Nodes in this process, with the first as seed. */
 export async function cluster(count, options = {}) {
@@ -13,7 +12,7 @@ export async function cluster(count, options = {}) {
 }
 
 export function groupHas(nodes, group, count) {
-  return until(() => expect(nodes.map((node) => node.grpGet(group).length)).toEqual(nodes.map(() => count)));
+  return eventually(() => expect(nodes.map((node) => node.grpGet(group).length)).toEqual(nodes.map(() => count)));
 }
 
 /** Resolves once each node has handled all that the others had sent it. */

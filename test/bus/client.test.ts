@@ -1,6 +1,7 @@
 import { connectBus } from "aemp/bus";
 import { describe, expect, test } from "vitest";
-import { client, message, payloads, rawClient, rawServer, recorder, server, until } from "./support.js";
+import { eventually } from "../support/waiting.js";
+import { client, message, payloads, rawClient, rawServer, recorder, server } from "./support.js";
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms, "still waiting"));
 
@@ -108,7 +109,7 @@ describe("reading", () => {
   test("forceRead fetches what is still on its way", async () => {
     const { bus, peer } = await played({ status: 1 });
     peer.write(message({ payload: 1 }));
-    await until(() => expect(bus.unread).toBe(1));
+    await eventually(() => expect(bus.unread).toBe(1));
     const all = bus.pendingMessages(true);
     await peer.read();
     peer.write(message({ payload: 2 }));
@@ -220,7 +221,7 @@ describe("connecting", () => {
     await to.unsubscribe();
     await to.subscribe({ type: "kept" });
     await bus.close();
-    await until(() => expect(to.connected).toBe(false));
+    await eventually(() => expect(to.connected).toBe(false));
     const waiting = [to.subscribe({ type: "added" }), to.send({})];
     const again = await server({ port: bus.port });
     await Promise.all(waiting);

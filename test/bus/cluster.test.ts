@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { cluster, groupHas, memberProcess, settle } from "../board/cluster.js";
-import { client, login, message, payloads, rawClient, server, subscribe, until } from "./support.js";
+import { eventually } from "../support/waiting.js";
+import { client, login, message, payloads, rawClient, server, subscribe } from "./support.js";
 
 async function joined(count, options = {}) {
   const nodes = await cluster(count, options);
@@ -56,12 +57,12 @@ test("a crashed server is reported to our clients, and Perl's see no stray line"
   await perl.ask(login(null, null));
   await ours.subscribeAll();
   const far = await client(there);
-  await until(async () => {
+  await eventually(async () => {
     await far.send({ payload: "far" });
     expect(await payloads(ours)).toContain("far");
   });
   there.kill();
-  await until(() => expect(reasons[0]).toContain("lost contact with another server"));
+  await eventually(() => expect(reasons[0]).toContain("lost contact with another server"));
   expect(await perl.ask(message({}))).toEqual({ status: 1 });
 });
 
@@ -73,7 +74,7 @@ test("a server whose node shuts down says so, and serves its own clients", async
   const [from, to] = [await client(bus), await client(bus)];
   await to.subscribeAll();
   await nodes[0].shutdown();
-  await until(() => expect(bus.log).toEqual([expect.stringContaining("has left the group bus (shutdown)")]));
+  await eventually(() => expect(bus.log).toEqual([expect.stringContaining("has left the group bus (shutdown)")]));
   await from.send({ payload: 1 });
   expect(await payloads(to)).toEqual([1]);
 });

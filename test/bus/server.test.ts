@@ -6,7 +6,8 @@ import { startBusServer } from "aemp/bus";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { LineReader } from "#src/bus/lines.js";
-import { byLines, client, login, message, payloads, rawClient, server, subscribe, until } from "./support.js";
+import { eventually } from "../support/waiting.js";
+import { byLines, client, login, message, payloads, rawClient, server, subscribe } from "./support.js";
 
 const OK = { status: 1 };
 const refusal = (text) => ({ status: 0, status_message: expect.stringContaining(text) });
@@ -233,7 +234,7 @@ describe("limits", () => {
     const bus = await server({ maxTotalBytes: 1_000_000 });
     const hoarders = await Promise.all([1, 2, 3].map(() => rawClient(bus)));
     for (const { socket } of hoarders) socket.write("x".repeat(600_000));
-    await until(() => expect(bus.log).toEqual(Array(2).fill(expect.stringContaining("maxTotalBytes"))));
+    await eventually(() => expect(bus.log).toEqual(Array(2).fill(expect.stringContaining("maxTotalBytes"))));
     await (await client(bus)).send({});
   });
 
@@ -259,7 +260,7 @@ describe("starting and closing", () => {
     await to.subscribeAll();
     await Promise.all([1, 2, 3, 4].map(() => from.send({ payload: "x".repeat(3_000_000) })));
     await Promise.all([bus.close(), bus.close()]);
-    await until(() => expect(to.unread).toBe(4));
+    await eventually(() => expect(to.unread).toBe(4));
     expect((await server({ port: bus.port })).port).toBe(bus.port);
     idle.destroy();
   });

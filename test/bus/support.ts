@@ -2,9 +2,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { createInterface } from "node:readline";
 import { connectBus, startBusServer } from "aemp/bus";
-import { onTestFinished, vi } from "vitest";
-
-export const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 });
+import { onTestFinished } from "vitest";
 
 /** A logger that keeps its warnings and errors. */
 export function recorder() {

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
+import { eventually } from "../support/waiting.js";
 import { loopbackCertificate } from "./certificate.js";
-import { client, payloads, rawClient, server, until } from "./support.js";
+import { client, payloads, rawClient, server } from "./support.js";
 
 const tls = loopbackCertificate();
 const trusting = { tls: { ca: tls.cert } };
@@ -19,7 +20,9 @@ test("a mismatch is explained, and no password goes to a server that is not trus
   await expect(client(secure, { tls: true })).rejects.toThrow("pass it as tls.ca");
   await expect(client(secure)).rejects.toThrow("does it expect TLS");
   await expect(client(plain, { ...trusting, connectTimeout: 1 })).rejects.toThrow("does the server use TLS");
-  await until(() => expect(secure.log).toContainEqual(expect.stringContaining("TLS handshake of a client failed")));
+  await eventually(() =>
+    expect(secure.log).toContainEqual(expect.stringContaining("TLS handshake of a client failed")),
+  );
   expect(logins).toBe(0);
 });
 

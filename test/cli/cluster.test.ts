@@ -2,7 +2,8 @@ import { expect, test } from "vitest";
 import { familyOfSize, joined, member, slaveOf } from "../global/support.js";
 import { rawServer } from "../support/base-peer.js";
 import { death, echoPort, freePort, inbox, startNode } from "../support/nodes.js";
-import { clusterHost, eventually, failure, ok } from "./running.js";
+import { eventually } from "../support/waiting.js";
+import { clusterHost, failure, ok } from "./running.js";
 
 const cells = ({ stdout }) =>
   stdout

@@ -1,8 +1,9 @@
 import { existsSync } from "node:fs";
 import { expect, test } from "vitest";
 import { death, echoPort, freePort, inbox, startNode } from "../support/nodes.js";
+import { eventually } from "../support/waiting.js";
 import { host } from "./aemp.js";
-import { clusterHost, eventually, failure, ok } from "./running.js";
+import { clusterHost, failure, ok } from "./running.js";
 
 const portInfo = async (node, port) =>
   (await node.cal(node.NODE(), "inspect", "port", { name: port.split("#")[1] }))[1];

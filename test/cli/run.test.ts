@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { placement } from "../../dist/aemp-cli/run/placement.js";
 import { death, linkState, startNode } from "../support/nodes.js";
-import { clusterHost, eventually } from "./running.js";
+import { eventually } from "../support/waiting.js";
+import { clusterHost } from "./running.js";
 
 const service = (name, answer) => `export function start() {
   reg(SELF(), "${name}");

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { expect, onTestFinished, vi } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { inbox, SECRET } from "../support/nodes.js";
 import { host } from "./aemp.js";
 
@@ -11,7 +11,6 @@ const API = new URL("../../dist/src/api/index.js", import.meta.url);
 
 export const ok = (stdout = "") => ({ code: 0, stdout, stderr: "" });
 export const failure = (pattern, code = 1) => ({ code, stdout: "", stderr: expect.stringMatching(pattern) });
-export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 20 });
 
 /** A host that has the secret of the test's own nodes. */
 export function clusterHost(config = {}) {

@@ -2,7 +2,8 @@ import { stripVTControlCharacters } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { member, slaveOf } from "../global/support.js";
 import { freePort } from "../support/nodes.js";
-import { clusterHost, eventually, failure } from "./running.js";
+import { eventually } from "../support/waiting.js";
+import { clusterHost, failure } from "./running.js";
 
 test("top prints each node's figures once in a pipe", async () => {
   const hub = await member();

@@ -1,6 +1,7 @@
 import { logChain, messageChain, runLogServer, runMessageServer } from "aemp/pipeline";
 import { describe, expect, test, vi } from "vitest";
-import { DECODE, ENCODE, eventually, gate, numbered, pipe, piped } from "./support.js";
+import { eventually } from "../support/waiting.js";
+import { DECODE, ENCODE, gate, numbered, pipe, piped } from "./support.js";
 
 describe("declaring", () => {
   const declaring = (build) => () =>

@@ -3,7 +3,8 @@ import { hostname } from "node:os";
 import { join } from "node:path";
 import { PassThrough } from "node:stream";
 import { expect, test } from "vitest";
-import { DECODE, eventually, gate, numbered, pipe, piped, scratchFolder, toLines } from "./support.js";
+import { eventually } from "../support/waiting.js";
+import { DECODE, gate, numbered, pipe, piped, scratchFolder, toLines } from "./support.js";
 
 function scratchFile(content) {
   const filename = join(scratchFolder(), "log");

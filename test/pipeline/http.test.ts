@@ -1,7 +1,8 @@
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { freePort, fromLines, numbered, piped } from "./support.js";
+import { freePort } from "../support/nodes.js";
+import { fromLines, numbered, piped } from "./support.js";
 
 async function serve(answer) {
   const requests = [];

@@ -1,20 +1,9 @@
 import { existsSync } from "node:fs";
 import { NODE, port, snd } from "aemp";
 import { expect, test } from "vitest";
-import { SECRET, startNode } from "../support/nodes.js";
-import {
-  eventually,
-  freePort,
-  gate,
-  messagePass,
-  numbered,
-  PLAIN,
-  pipe,
-  piped,
-  start,
-  toLines,
-  use,
-} from "./support.js";
+import { freePort, SECRET, startNode } from "../support/nodes.js";
+import { eventually } from "../support/waiting.js";
+import { gate, messagePass, numbered, PLAIN, pipe, piped, start, toLines, use } from "./support.js";
 
 const failures = (errors) => errors.filter((error) => error.line !== undefined);
 

@@ -3,7 +3,8 @@ import { chmodSync, existsSync, readFileSync, statSync, writeFileSync } from "no
 import { open, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { eventually, fromLines, messagePass, numbered, PLAIN, scratchFolder, start, toLines, use } from "./support.js";
+import { eventually } from "../support/waiting.js";
+import { fromLines, messagePass, numbered, PLAIN, scratchFolder, start, toLines, use } from "./support.js";
 
 /** Starts the command, and resolves once it has read the events: it reports the bad line that follows them. */
 async function holding(events, args) {

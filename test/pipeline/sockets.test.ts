@@ -5,7 +5,9 @@ import { connect } from "node:net";
 import { describe, expect, test } from "vitest";
 import { SyslogFrames } from "#src/pipeline/inputs/syslog-frames.js";
 import { parseSyslog } from "#src/pipeline/inputs/syslog-message.js";
-import { DECODE, eventually, freePort, gate, numbered, pipe, piped } from "./support.js";
+import { freePort } from "../support/nodes.js";
+import { eventually } from "../support/waiting.js";
+import { DECODE, gate, numbered, pipe, piped } from "./support.js";
 
 const udp = async () => ({ class: "Socket::UDP", hostname: "127.0.0.1", port: await freePort() });
 const droppedIn = (errors) => errors.reduce((sum, error) => sum + (error.count ?? 0), 0);

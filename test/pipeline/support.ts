@@ -1,17 +1,15 @@
 import { spawn } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { logChain, startLogServer } from "aemp/pipeline";
-import { onTestFinished, vi } from "vitest";
+import { onTestFinished } from "vitest";
 
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 export const COMMAND = join(ROOT, "dist/aemp-cli/message-pass.js");
 export const PLAIN = ["--input", "STDIN", "--output", "STDOUT"];
 
-export const eventually = (check) => vi.waitFor(check, { timeout: 50_000, interval: 10 });
 export const numbered = (count, from = 0) => Array.from({ length: count }, (_, index) => ({ n: from + index }));
 export const toLines = (events) => events.map((event) => `${JSON.stringify(event)}\n`).join("");
 export const fromLines = (text) =>
@@ -27,14 +25,6 @@ export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), "aemp-pipeline-"));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
-}
-
-export async function freePort() {
-  const server = createServer();
-  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }
 
 /** Starts a program that ends with the test at the latest. */

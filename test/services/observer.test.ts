@@ -5,9 +5,10 @@ import { started, supervise } from "aemp/actors";
 import { observe } from "aemp/observer";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { clusterHost, eventually } from "../cli/running.js";
+import { clusterHost } from "../cli/running.js";
 import { joined, member, slaveOf } from "../global/support.js";
 import { freePort, startPrivateNode } from "../support/nodes.js";
+import { eventually } from "../support/waiting.js";
 
 /** Without these, Chromium calls its maker's servers. */
 const OFFLINE = [

@@ -2,18 +2,9 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:https";
 import { expect, onTestFinished, test } from "vitest";
-import {
-  eventually,
-  freePort,
-  fromLines,
-  launch,
-  messagePass,
-  PLAIN,
-  pipe,
-  piped,
-  toLines,
-  use,
-} from "../../pipeline/support.js";
+import { fromLines, launch, messagePass, PLAIN, pipe, piped, toLines, use } from "../../pipeline/support.js";
+import { freePort } from "../../support/nodes.js";
+import { eventually } from "../../support/waiting.js";
 import { prepareFolder } from "./servers.js";
 
 test("Syslog understands logger, in both formats, over UDP and TCP", async () => {

@@ -2,7 +2,6 @@ import { connect } from "amqplib";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import {
   DECODE,
-  eventually,
   fromLines,
   gate,
   launch,
@@ -14,6 +13,7 @@ import {
   toLines,
   use,
 } from "../../pipeline/support.js";
+import { eventually } from "../../support/waiting.js";
 import { startRabbit } from "./servers.js";
 
 let rabbit;

@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { DECODE, eventually, gate, messagePass, numbered, pipe, piped, toLines, use } from "../../pipeline/support.js";
+import { DECODE, gate, messagePass, numbered, pipe, piped, toLines, use } from "../../pipeline/support.js";
+import { eventually } from "../../support/waiting.js";
 import { startRedis } from "./servers.js";
 
 let redis;

@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { vi } from "vitest";
-import { freePort } from "../../pipeline/support.js";
+import { freePort } from "../../support/nodes.js";
 
 /** A program that can be killed, with all that it started, and started again. */
 export function restartable(program, args, env, readyPattern) {

@@ -1,8 +1,6 @@
 import { describe, expect, test } from "vitest";
 import {
   DECODE,
-  eventually,
-  freePort,
   fromLines,
   gate,
   launch,
@@ -14,6 +12,8 @@ import {
   toLines,
   use,
 } from "../../pipeline/support.js";
+import { freePort } from "../../support/nodes.js";
+import { eventually } from "../../support/waiting.js";
 
 const freeAddress = async () => `tcp://127.0.0.1:${await freePort()}`;
 const zeroMq = (options) => ({ class: "ZeroMQ", ...options });
