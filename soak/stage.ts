@@ -76,10 +76,6 @@ export class Stage {
     return actor;
   }
 
-  actorAt(id: string): Actor | undefined {
-    return this.actorsById.get(id);
-  }
-
   channel(from: Process, id: string, actor: Actor | undefined): Channel {
     const channels = this.channelsByProcess.get(from) as Map<string, Channel>;
     let channel = channels.get(id);
