@@ -14,6 +14,7 @@ import { connect, loadNats } from "./client.js";
 import { NatsCarrier, namesOf } from "./links/carrier.js";
 import { closeIdleLinks } from "./links/idle.js";
 import { Bucket } from "./registry/bucket.js";
+import { nameTaken } from "./registry/members.js";
 import { BucketStore } from "./registry/store.js";
 import { Subjects } from "./subjects.js";
 
@@ -63,7 +64,7 @@ function givenName(settings: Settings): string | undefined {
 async function requireFree(names: string[], connection: NatsConnection, subjects: Subjects): Promise<void> {
   for (const name of names) {
     if (await answerTo(connection, subjects.dial(name), new Uint8Array(), NAMESAKE_SECONDS)) {
-      throw new Error(`another live node on NATS is named ${name}; give each node its own noderef, or none`);
+      throw new Error(nameTaken(name));
     }
   }
 }

@@ -79,7 +79,7 @@ export class Journal {
     if (this.generation > 0) await (await this.bucket.values()).delete(partKey(this.own.instance, 0));
   }
 
-  private startOver(): void {
+  startOver(): void {
     this.needsSnapshot = true;
     this.waiting = [];
     this.wake();

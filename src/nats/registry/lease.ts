@@ -20,6 +20,8 @@ type Terms = [holder: string | null, seconds: number];
  * clocks are compared: a holder counts from before it sent its write, and a rival from after it read that write.
  */
 export class Lease {
+  readonly name: string;
+  readonly port: LocalPort;
   /** Resolves with the fencing token, which is the revision of the write that took the lease. */
   readonly granted: Promise<number>;
   /** Resolves once the port has died and the lease is given back. */
@@ -27,9 +29,7 @@ export class Lease {
   private readonly bucket: Bucket;
   private readonly cluster: Cluster;
   private readonly core: Core;
-  private readonly name: string;
   private readonly key: string;
-  private readonly port: LocalPort;
   private readonly termSeconds: number;
   private grant: (token: number) => void = () => {};
   /** Set from when the lease is held. */

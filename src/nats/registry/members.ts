@@ -5,6 +5,10 @@ import { JournalReader, type JournalSink } from "./journal-reader.js";
 
 type Tell = Parameters<Presence["watch"]>[0];
 
+export function nameTaken(name: string): string {
+  return `another live node on NATS is named ${name}; give each node its own noderef, or none`;
+}
+
 /** One run of another node, as its journal shows it. */
 export class Member implements JournalSink {
   readonly instance: string;

@@ -8,7 +8,7 @@ import type { Bucket } from "./bucket.js";
 import { type Follower, follow } from "./follow.js";
 import { JOURNALS, Journal } from "./journal.js";
 import { Lease } from "./lease.js";
-import { Members } from "./members.js";
+import { Members, nameTaken } from "./members.js";
 import { Ring } from "./ring.js";
 
 const PART_KEY = /^node\.(\w+)\.(\d{1,9})$/;
@@ -41,6 +41,8 @@ export class BucketStore implements Store, Follower {
   }
 
   lease(name: string, port: LocalPort): Promise<number> {
+    // Two bids for one port would each make the other's renewals fail.
+    for (const lease of this.leases) if (lease.port === port && lease.name === name) return lease.granted;
     return this.core.outsidePorts(() => {
       const lease = new Lease(this.bucket, this.cluster, name, port);
       this.leases.add(lease);
@@ -94,19 +96,29 @@ export class BucketStore implements Store, Follower {
     if (instance === undefined) return;
     if (instance === this.core.instance) this.journal.saw(index, revision);
     else if (sealed.length > 0) this.readPart(key, instance, index, sealed);
-    else if (index === 0) this.presence.remove(instance);
+    else if (index === 0) this.drop(instance);
   }
 
   caughtUp(): void {
     if (this.unconfirmed !== undefined) {
       // Their deletions were forgotten while this node was cut off, or the bucket is a new one.
-      for (const instance of this.unconfirmed) this.presence.remove(instance);
+      for (const instance of this.unconfirmed) this.drop(instance);
       this.unconfirmed = undefined;
       this.journal.haveRead();
     }
     if (this.cluster.isSynced || this.obstacles().length > 0) return;
     // In turn, so that upNodes is complete by then.
     this.core.kernel.defer(() => this.cluster.markSynced());
+  }
+
+  private drop(instance: string): void {
+    // The others may have seated it in this node's place, and only a new snapshot makes them take this one back.
+    if (this.isNamesake(instance)) this.journal.startOver();
+    this.presence.remove(instance);
+  }
+
+  private isNamesake(instance: string): boolean {
+    return this.presence.byInstance.get(instance)?.owner?.noderef === this.core.noderef;
   }
 
   private readPart(key: string, instance: string, index: number, sealed: Uint8Array): void {
@@ -119,6 +131,10 @@ export class BucketStore implements Store, Follower {
     if (part !== undefined) {
       if (index === 0) member.fault = undefined;
       member.reader.read(index, part);
+      // A run that crashed wrote its first part before this one did.
+      if (index === 0 && this.journal.isSeen && this.isNamesake(instance)) {
+        this.core.peerLog("error", nameTaken(this.core.noderef));
+      }
     } else if (member.fault === undefined) {
       if (known === undefined) member.fault = seal.whyClosed(sealed);
       this.core.peerLog("warn", `ignored ${key} in the NATS bucket "${name}": ${seal.whyClosed(sealed)}`);

@@ -125,3 +125,10 @@ test("a lease holder's claim beats one that is already there, and a stopped stan
   await eventually(() => squatter.cluster.sizes().leases).toBe(0);
   expect([...squatter.log.complaints(), ...holder.log.complaints()]).toEqual([]);
 });
+
+test("a port that asks twice for a lease holds it once, with one token", async () => {
+  const node = await nats.cluster().join();
+  const port = node.port();
+  const tokens = await Promise.all([node.lease("printer", port), node.lease("printer", port)]);
+  expect([tokens[1], await node.lease("printer", port)]).toEqual([tokens[0], tokens[0]]);
+});

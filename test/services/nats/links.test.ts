@@ -225,6 +225,21 @@ describe("an idle link", () => {
     });
   });
 
+  test("loses nothing that crossed the proposal, when its sender shuts down on agreeing", async () => {
+    const [a, b] = await pair(quick);
+    const got = inbox();
+    const sink = a.port(got.add);
+    const keepOpen = a.mon(b.NODE(), () => {});
+    await Promise.all([roundTrip(a, b.NODE()), roundTrip(b, a.NODE())]);
+    void whenParked(a, b, () => b.snd(sink, "last words"));
+    const parked = whenParked(b, a, () => b.shutdown());
+    keepOpen.cancel();
+    await (await parked)[0];
+    await closed(a);
+    expect(got.all).toEqual([["last words"]]);
+    expect([...a.log.complaints(), ...b.log.complaints()]).toEqual([]);
+  });
+
   test("loses nothing when both sides send at random moments, with no monitor", async () => {
     const nodes = await pair({ natsOptions: { idleTimeout: 0.001 } });
     const boxes = [inbox(), inbox()];

@@ -221,3 +221,21 @@ test("a bucket that cannot be made, or forgets too soon, is refused with the rem
   await (await start({ natsOptions: { bucket: "forgetful" } })).log.logged(/less than an hour; delete it/);
   await (await start({ natsOptions: { replicas: 3 } })).log.logged(/as many servers as natsOptions.replicas/);
 });
+
+test("a node's entries come back when a namesake that displaced it has gone", async () => {
+  const { join, options } = nats.cluster();
+  const watcher = await join(quick);
+  const old = await startDrivenNode(options({ ...quick, noderef: "slave/web" }));
+  await old.ask("dbSet", "family", "old", 1);
+  await familyOfSize(watcher, "family", 1);
+  old.signal("SIGSTOP");
+  await familyOfSize(watcher, "family", 0);
+  const replacement = await join({ ...quick, noderef: "slave/web" });
+  replacement.dbSet("family", "new", 1);
+  await familyOfSize(watcher, "family", 1);
+  old.signal("SIGCONT");
+  await familyWhere(watcher, "family", (entries) => entries.has("old"));
+  await old.kill();
+  await eventually(() => [watcher.dbKeys("family"), watcher.upNodes()]).toEqual([["new"], ["slave/web"]]);
+  expect(replacement.log.complaints().join()).toContain("another live node on NATS is named slave/web");
+});
