@@ -36,6 +36,7 @@ export class Crew {
     while (this.nodes.usable.length === 0) await new Promise<void>((wake) => this.waitingForNode.push(wake));
     signal.throwIfAborted();
     const [noderef] = this.byNode()[0] as [string, Worker[]];
+    this.nodes.watch(noderef);
     const worker: Worker = { port: spawn(noderef, name, ...args), noderef, load: 0, leaving: false };
     this.workers.add(worker);
     signal.addEventListener("abort", () => this.workers.delete(worker));

@@ -11,6 +11,7 @@ export type NodeChoice = readonly string[] | ((noderef: string) => unknown);
 
 /** Which of a pool's nodes can be reached. Lives as long as the port that makes it. */
 export class LiveNodes {
+  private readonly chosen = new Set<string>();
   private readonly up = new Set<string>();
   private readonly untried = new Set<string>();
   private readonly guards = new Map<string, Pick<Guard, "cancel">>();
@@ -29,14 +30,33 @@ export class LiveNodes {
     return this.untried.size > 0 ? [] : [...this.up];
   }
 
+  /** For a node that is given a worker. On NATS, `monNodes` tells of a crash long after a monitor does. */
+  readonly watch = psub((noderef: string): void => {
+    if (this.guards.has(noderef) || noderef === NODE()) return;
+    this.guards.set(
+      noderef,
+      mon(noderef, () => this.lost(noderef)),
+    );
+  });
+
   private follow(wanted: (noderef: string) => unknown): void {
-    for (const noderef of [NODE(), ...upNodes()]) if (wanted(noderef)) this.up.add(noderef);
-    const update = psub((noderef: string, isUp: boolean) => this.set(noderef, isUp && Boolean(wanted(noderef))));
+    for (const noderef of [NODE(), ...upNodes()]) {
+      if (!wanted(noderef)) continue;
+      this.chosen.add(noderef);
+      this.up.add(noderef);
+    }
+    const update = psub((noderef: string, isUp: boolean) => {
+      this.unguard(noderef);
+      if (isUp && wanted(noderef)) this.chosen.add(noderef);
+      else this.chosen.delete(noderef);
+      this.set(noderef, this.chosen.has(noderef));
+    });
     monGuard(SELF(), monNodes(update));
   }
 
   private dial(noderefs: Set<string>): void {
     for (const noderef of noderefs) {
+      this.chosen.add(noderef);
       this.untried.add(noderef);
       this.probe(noderef);
     }
@@ -51,6 +71,8 @@ export class LiveNodes {
   private readonly probe = psub((noderef: string): void => {
     const lost = (): void => this.lost(noderef);
     const found = psub(() => {
+      if (!this.chosen.has(noderef)) return;
+      this.unguard(noderef);
       this.guards.set(noderef, mon(noderef, lost));
       this.set(noderef, true);
     });
@@ -58,6 +80,8 @@ export class LiveNodes {
   });
 
   private readonly lost = psub((noderef: string): void => {
+    if (!this.chosen.has(noderef)) return;
+    this.unguard(noderef);
     this.guards.set(
       noderef,
       after(RETRY_SECONDS, () => this.knock(noderef)),
@@ -80,6 +104,11 @@ export class LiveNodes {
       this.probe(noderef);
     });
     this.guards.set(noderef, { cancel });
+  }
+
+  private unguard(noderef: string): void {
+    this.guards.get(noderef)?.cancel();
+    this.guards.delete(noderef);
   }
 
   private set(noderef: string, isUp: boolean): void {
