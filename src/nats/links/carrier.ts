@@ -7,6 +7,8 @@ import { asBuffer, type Broker } from "../broker.js";
 import { CLOSE, frame, HEADER_BYTES, NatsLane, OPEN, RESET } from "./lane.js";
 
 const RETRY_SECONDS = 0.25;
+/** A peer that was on the same server needs this long to be back too. A check that came sooner would fail the link. */
+const SETTLE_SECONDS = 1;
 const NO_RESPONDERS = 503;
 
 /** The names under which the node of `noderef` takes dials. An address is only a name here, but has its spellings. */
@@ -32,12 +34,7 @@ export class NatsCarrier implements Carrier {
     this.prefix = `${subjects.links}${core.instance}.`;
     broker.subscribe(`${this.prefix}*`, (message) => this.hear(message));
     for (const name of names) broker.subscribe(subjects.dial(name), (message) => this.hearDial(message));
-    broker.onReconnect.push(() => {
-      for (const lane of [...this.lanes.values()]) {
-        if (lane.peer !== undefined) lane.check();
-        else lane.channel.destroy(notConnected());
-      }
-    });
+    broker.onReconnect.push(() => void this.recover());
   }
 
   get size(): number {
@@ -55,6 +52,14 @@ export class NatsCarrier implements Carrier {
         return lane.channel;
       },
     }));
+  }
+
+  private async recover(): Promise<void> {
+    const { broker, lanes } = this;
+    for (const lane of [...lanes.values()]) if (lane.peer === undefined) lane.channel.destroy(notConnected());
+    await broker.sleep(SETTLE_SECONDS);
+    if (!broker.isRunning || !broker.isConnected) return;
+    for (const lane of [...lanes.values()]) if (lane.peer !== undefined) lane.check();
   }
 
   private newLane(): NatsLane {

@@ -102,6 +102,35 @@ test("a link that lost nothing outlives a reconnection", async () => {
   expect(linkOf(here, there)).toBe(link);
 });
 
+test("a quiet link outlives the loss of the server that both its nodes were on", async () => {
+  const { join } = nats.cluster();
+  const cables = [await cableTo(nats.servers[0]), await cableTo(nats.servers[0])];
+  const [here, there] = await Promise.all(cables.map(({ url }) => join({ monitorTimeout: 600, nats: [url] })));
+  await roundTrip(here, there.NODE());
+  const link = linkOf(here, there);
+  // One of the two is always back first. The client leaves a pause after its last try.
+  connectionOf(here).protocol.server.lastConnect = 0;
+  connectionOf(there).protocol.server.lastConnect = Date.now();
+  for (const cable of cables.toReversed()) cable.reset();
+  await Promise.all([here, there].map((node) => node.log.logged(/connected to NATS again/)));
+  await connectionOf(there).flush();
+  await roundTrip(here, there.NODE());
+  expect(linkOf(here, there)).toBe(link);
+});
+
+test("a reconnection shows up a lost frame long before the next heartbeat would", async () => {
+  const { join } = nats.cluster();
+  const cable = await cableTo(nats.servers[0]);
+  const [here, there] = [await join({ monitorTimeout: 900, nats: [cable.url] }), await join({ monitorTimeout: 900 })];
+  const sink = there.port(() => {});
+  const died = death(here, sink);
+  await roundTrip(here, there.NODE());
+  loseFrame(here, 0);
+  here.snd(sink, "x".repeat(1000));
+  cable.reset();
+  expect(await died).toEqual(["transport_error", expect.stringContaining("NATS lost part of the stream")]);
+});
+
 test("a frozen reader holds up its sender, and piles up nothing in the server", async () => {
   const { join, options } = nats.cluster();
   const [here, there] = [await join(), await startDrivenNode(options())];
@@ -223,22 +252,43 @@ describe("an idle link", () => {
       expect(got.all).toEqual([["one"], ["two"]]);
       await closed(...nodes);
     });
+
+    test.each([0, 1])("still writes out what node %i sends as it shuts down", async (sender) => {
+      const nodes = await pair(quick);
+      const [from, to] = [nodes[sender], nodes[1 - sender]];
+      const got = inbox();
+      const sink = to.port(got.add);
+      const keepOpen = from.mon(to.NODE(), () => {});
+      await Promise.all([roundTrip(from, to.NODE()), roundTrip(to, from.NODE())]);
+      const parked = whenParked(nodes[parker], nodes[1 - parker], () => {
+        from.snd(sink, "last words");
+        return from.shutdown();
+      });
+      keepOpen.cancel();
+      await (await parked)[0];
+      await closed(to);
+      expect(got.all).toEqual([["last words"]]);
+    });
   });
 
-  test("loses nothing that crossed the proposal, when its sender shuts down on agreeing", async () => {
-    const [a, b] = await pair(quick);
-    const got = inbox();
-    const sink = a.port(got.add);
-    const keepOpen = a.mon(b.NODE(), () => {});
-    await Promise.all([roundTrip(a, b.NODE()), roundTrip(b, a.NODE())]);
-    void whenParked(a, b, () => b.snd(sink, "last words"));
-    const parked = whenParked(b, a, () => b.shutdown());
-    keepOpen.cancel();
-    await (await parked)[0];
-    await closed(a);
-    expect(got.all).toEqual([["last words"]]);
-    expect([...a.log.complaints(), ...b.log.complaints()]).toEqual([]);
-  });
+  test.each([10, 40_000, 400_000])(
+    "loses no %i bytes that crossed the proposal, when their sender shuts down on agreeing",
+    async (size) => {
+      const words = "x".repeat(size);
+      const [a, b] = await pair(quick);
+      const got = inbox();
+      const sink = a.port(got.add);
+      const keepOpen = a.mon(b.NODE(), () => {});
+      await Promise.all([roundTrip(a, b.NODE()), roundTrip(b, a.NODE())]);
+      void whenParked(a, b, () => b.snd(sink, words));
+      const parked = whenParked(b, a, () => b.shutdown());
+      keepOpen.cancel();
+      await (await parked)[0];
+      await closed(a);
+      expect(got.all.map(([text]) => text.length)).toEqual([size]);
+      expect([...a.log.complaints(), ...b.log.complaints()]).toEqual([]);
+    },
+  );
 
   test("loses nothing when both sides send at random moments, with no monitor", async () => {
     const nodes = await pair({ natsOptions: { idleTimeout: 0.001 } });
