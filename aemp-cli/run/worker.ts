@@ -68,7 +68,8 @@ function openControlPort(): void {
 
 /** A service has called shutdown(), or someone has killed a port that this process needs. */
 function lost(why: unknown): Promise<void> {
-  return leave({ aemp: why === "shutdown" ? "finished" : "restarting" });
+  if (why === "shutdown") return leave({ aemp: "finished" });
+  return leave({ aemp: "failed", cause: "its control port or the supervisor of its services was killed" });
 }
 
 async function leave(news: News | undefined): Promise<void> {

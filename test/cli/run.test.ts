@@ -53,6 +53,15 @@ test("restart loads changed code under the same noderef, and a killed run takes 
   expect((await died)[0]).toBe("transport_error");
 });
 
+test("a node whose control port is killed comes back, with a warning and back-off", async () => {
+  const run = clusterHost().background("run 127.0.0.1:0");
+  const noderef = await run.line();
+  const node = await startNode({ noderef: "slave/" });
+  node.kil(`${noderef}#aemp.run`, "oops");
+  await run.complaint(/is down: its control port .* was killed; restarting it in/);
+  await eventually(async () => expect(await node.cal(`${noderef}#aemp.run`, "ready")).toEqual([true]));
+});
+
 test("restart refuses a node that run did not start", async () => {
   const node = await startNode();
   const { code, stderr } = await clusterHost().aemp(`restart ${node.NODE()}`);
