@@ -1,4 +1,4 @@
-import { kil, monGuard, snd } from "../../api/index.js";
+import { kil, monGuard, psub, snd } from "../../api/index.js";
 import { describeReason, enter, logError, nodeFor, portFor } from "../home.js";
 import { Budget, type Child } from "./child.js";
 import { enlist } from "./directory.js";
@@ -43,6 +43,7 @@ export function startSupervisor(options: SupervisorOptions, policy: Policy): str
     // Stopping children takes the supervisor's own context, which a guard set in here keeps.
     stillbirth.cancel();
     monGuard(id, () => supervisor.portDied());
+    supervisor.isAlive = psub(() => true);
     supervisor.advance();
   });
   return id;
@@ -52,6 +53,8 @@ export function startSupervisor(options: SupervisorOptions, policy: Policy): str
 class Supervisor {
   readonly started: Promise<void>;
   readonly stopped: Promise<void>;
+  /** Knows of its port's death before any monitor does. */
+  isAlive = (): boolean | undefined => true;
   private readonly id: string;
   private readonly options: SupervisorOptions;
   private readonly policy: Policy;
@@ -133,6 +136,8 @@ class Supervisor {
         this.advance(child);
       },
       exited: (reason, port) => {
+        // A node's shutdown kills every port in one step, and the child's monitor may be the first to fire.
+        if (reason[0] === "shutdown" && !this.isAlive()) this.portDied();
         child.hasStarted ||= port !== undefined;
         if (port !== undefined && reason.length === 0) this.answerAdder(child, port);
         if (!child.doomed) this.exited(child, reason);
