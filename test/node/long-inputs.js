@@ -1,5 +1,6 @@
 // Gives each parser long, repetitive inputs, and prints their outcomes. long-inputs.test.ts runs it on a small heap.
 import { parseJsonc } from "#src/node/config/jsonc.js";
+import { MAX_FILE_BYTES } from "#src/node/config/text.js";
 import { checkNoderef } from "#src/node/noderef.js";
 import { framings } from "#src/transport/framing/index.js";
 import { parseGreeting } from "#src/transport/greeting.js";
@@ -26,7 +27,9 @@ const parsers = {
   noderef: [checkNoderef, ["a", "a.", "1", ",", ":", "[", "@", "a-"].flatMap((unit) => [fill(unit, 2000), fill(unit)])],
   configuration: [
     (text) => parseJsonc(text, "file"),
-    ["/**/", "[", "\n", "x,", '"a":0,', "\\n"].flatMap((unit) => [`//\n{${fill(unit, MIB / 2)}}`, `"${fill(unit)}`]),
+    ["/**/", "[", "\n", "x,", ",", "{},", '"a":0,', "\\n"]
+      .map((unit) => fill(unit, MAX_FILE_BYTES))
+      .flatMap((text) => [`//\n{${text}}`, `//\n[${text}]`, `"${text}`]),
   ],
   json: [
     (bytes) => decodeSlowly(framings.json, bytes),

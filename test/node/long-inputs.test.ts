@@ -9,7 +9,7 @@ const script = fileURLToPath(new URL("long-inputs.js", import.meta.url));
 test.each([
   ["greeting", 6, /AEMP|greeting/],
   ["noderef", 16, /^malformed noderef /],
-  ["configuration", 12, /^file:/],
+  ["configuration", 24, /^file:/],
   ["json", 7, /^bad json packet: /],
   ["msgpack", 8, /^bad msgpack packet: /],
 ])("long input gives the %s parser a value or a short, clear error", async (parser, count, error) => {

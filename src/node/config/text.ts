@@ -1,7 +1,8 @@
 import { open } from "node:fs/promises";
 import { causeOf, codeOf } from "../system-errors.js";
 
-export const MAX_FILE_BYTES = 4 * 1024 * 1024;
+/** The lenient parser's tree can take a hundred times the size of its text. */
+export const MAX_FILE_BYTES = 1024 * 1024;
 
 /** Reads a small text file as editors save it. Resolves with `undefined` if there is no such file. */
 export async function readTextFile(path: string): Promise<string | undefined> {
