@@ -11,6 +11,7 @@ import {
   kil,
   lease,
   mon,
+  monGuard,
   port,
   SELF,
   snd,
@@ -20,7 +21,7 @@ import {
 } from "../api/index.js";
 import { aFunction, aName, aPort, checkSettings, seconds } from "./check.js";
 import { isLocal, nodeFor, PLACEMENT, type Placement } from "./home.js";
-import { subtreeHas } from "./supervisor/directory.js";
+import { haltSubtree, subtreeHas } from "./supervisor/directory.js";
 import { START_SECONDS } from "./supervisor/run.js";
 import { RESTART_OPTIONS, type RestartOptions, type StartContext } from "./supervisor/settings.js";
 import { startSupervisor } from "./supervisor/supervisor.js";
@@ -106,7 +107,10 @@ async function runWhenSeated(name: string, start: Start, startSeconds: number, c
     throw new Error(`a singleton's start must return a local port, not ${made}; call singleton on that node instead`);
   }
   // An orderly stop could outlast the lease.
-  if (fencingToken !== undefined) mon(seat, made);
+  if (fencingToken !== undefined) {
+    mon(seat, made);
+    monGuard(seat, () => haltSubtree(made));
+  }
   if (!signal.aborted && !claim(name, made) && whereis(name) !== undefined) kil(made, "name_conflict", name);
   return made;
 }

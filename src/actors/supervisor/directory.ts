@@ -9,6 +9,7 @@ export interface Progress {
   readonly started: Promise<void>;
   readonly stopped: Promise<void>;
   readonly unlisted?: boolean;
+  halt(): void;
 }
 
 type Stage = "started" | "stopped";
@@ -34,7 +35,13 @@ export function enlistOwner(owner: string, supervisor: string): void {
   const stopped = new Promise<void>((resolve) =>
     monGuard(supervisor, () => resolve(subtreeHas("stopped", supervisor))),
   );
-  snd(directoryOf(owner), "add", owner, { started: Promise.resolve(), stopped, unlisted: true });
+  const halt = (): void => haltSubtree(supervisor);
+  snd(directoryOf(owner), "add", owner, { started: Promise.resolve(), stopped, unlisted: true, halt });
+}
+
+/** If the dead local port `id` was a supervisor, kills what is left of its tree with no wait for any child. */
+export function haltSubtree(id: string): void {
+  snd(directoryOf(id), "halt", id);
 }
 
 /**
@@ -64,6 +71,7 @@ function serve(node: Node, directory: string): void {
         reply,
         [...entries.keys()].filter((id) => !entries.get(id)?.unlisted),
       ),
+    halt: async (id: string) => entries.get(id)?.halt(),
     started: answerWhen("started"),
     stopped: answerWhen("stopped"),
   };

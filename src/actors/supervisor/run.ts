@@ -1,7 +1,7 @@
 import { after, type Guard, kil, link, mon, port, snd } from "../../api/index.js";
 import { aPort } from "../check.js";
 import { isLocal } from "../home.js";
-import { subtreeHas } from "./directory.js";
+import { haltSubtree, subtreeHas } from "./directory.js";
 import type { ChildSpec } from "./settings.js";
 
 export const START_SECONDS = 30;
@@ -29,6 +29,8 @@ export class Run {
   private readonly keeper: string;
   private readonly aborter = new AbortController();
   private readonly keeperWatch: Guard;
+  /** Unlike `port`, it stays set while a dead child's own children stop. */
+  private localChild: string | undefined;
   private childWatch: Guard | undefined;
   private deadline: Guard | undefined;
 
@@ -52,6 +54,11 @@ export class Run {
     });
   }
 
+  halt(): void {
+    this.stop();
+    if (this.localChild !== undefined) haltSubtree(this.localChild);
+  }
+
   private start(): void | Promise<void> {
     if (this.status !== "starting") return;
     const result = this.spec.start({ signal: this.aborter.signal });
@@ -70,6 +77,7 @@ export class Run {
     this.childWatch = mon(child, (...reason) => this.childDied(child, reason));
     link(child);
     if (!isLocal(child)) return this.run(child);
+    this.localChild = child;
     return subtreeHas("started", child).then(() => this.run(child));
   }
 

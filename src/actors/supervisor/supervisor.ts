@@ -114,6 +114,11 @@ class Supervisor {
     this.advance();
   }
 
+  halt(): void {
+    this.stop([]);
+    for (const child of this.roster.all().reverse()) child.run?.halt();
+  }
+
   portDied(): void {
     this.dead = true;
     this.stop([]);

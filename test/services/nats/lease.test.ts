@@ -1,4 +1,4 @@
-import { singleton } from "aemp/actors";
+import { singleton, supervise } from "aemp/actors";
 import { expect, test } from "vitest";
 import { digest } from "#src/nats/subjects.js";
 import { eventually } from "../../support/driven-node.js";
@@ -106,6 +106,31 @@ test("a partition does not give two singletons, even if the standby has a shorte
     ["start", far],
   ]);
   history.expectNeverTwo();
+});
+
+test("a singleton's tree does not outlast its lease by waiting for children that are out of reach", async () => {
+  const { join } = nats.cluster();
+  const cable = await cableTo(nats.servers[0]);
+  const history = singletonHistory();
+  const [far, near] = [await join({ monitorTimeout: 4, nats: [cable.url] }), await join({ monitorTimeout: 4 })];
+  const remote = { name: "remote", start: () => near.port(), stopSeconds: 600 };
+  const tree = (...children) => supervise({ node: far, children });
+  const start = (context) => {
+    const writer = { name: "writer", start: () => history.startOn(far)(context) };
+    return tree({ name: "branch", start: () => tree(writer, remote) }, remote);
+  };
+  singleton("clock", start, { node: far });
+  await history.events.next();
+  singleton("clock", history.startOn(near), { node: near });
+  await eventually(() => far.runtime.peers.linked(near.NODE())?.remotePorts.size).toBeGreaterThanOrEqual(2);
+  // The timing of heartbeats can have the link given up only after the lease has passed on.
+  const session = far.runtime.peers.linked(near.NODE());
+  session.linkFailed = () => {};
+
+  cable.isCut = true;
+  expect((await history.events.next())[0]).toBe("end");
+  expect((await history.events.next())[1]).toBe(near);
+  session.fail("it was cut off");
 });
 
 test("a lease holder's claim beats one that is already there, and a stopped standby withdraws", async () => {
