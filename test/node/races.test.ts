@@ -66,6 +66,21 @@ test("news of a death that crosses a new monitor leaves no watch on the name's n
   expect(watchesKept(sim, b, a)).toBe(0);
 });
 
+test("no_such_port that crosses a newer watch leaves none on a port that is then born under that name", async () => {
+  const { sim, a, b } = await pair();
+  // As the name of a port that b is spawning on itself, under a spelling that it has yet to resolve.
+  const name = `${b.port().split("#")[1]}-later`;
+  const id = `${b.NODE()}#${name}`;
+  await sim.run(1);
+  sim.latency(0.1);
+  const call = a.cal(id).catch(({ reason }) => reason[0]);
+  await sim.run(0.15);
+  b.reg(b.port(), name);
+  const fired = reasons(a, id);
+  await sim.run(1);
+  expect([await call, fired.length, watchesKept(sim, b, a)]).toEqual(["no_such_port", 1, 0]);
+});
+
 test("the loss of a node's link to itself kills only what was spawned over it", async () => {
   const { sim, a } = await pair(1, { maxBacklogBytes: 10_000 });
   sim.dns("me", "10.0.0.1");

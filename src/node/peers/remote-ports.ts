@@ -155,8 +155,8 @@ export class RemotePorts {
   /** A well-known name may, and so may a port whose spawn is still on its way. */
   private mayGetHolder({ name, spawnedHere }: RemotePort, reason: Reason): boolean {
     const instance = this.session.extensions?.instance;
-    if (instance === undefined || (spawnedHere && reason[0] !== "no_such_port")) return false;
-    return !name.startsWith(instance);
+    if (instance === undefined) return false;
+    return reason[0] === "no_such_port" || !(spawnedHere || name.startsWith(instance));
   }
 
   private portNamed(name: string): RemotePort {
