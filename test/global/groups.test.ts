@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { expect, test } from "vitest";
 import { echoPort, inbox, roundTrip, startPrivateNode } from "../support/nodes.js";
-import { groupOfSize, joined, member, slaveOf } from "./support.js";
+import { familyOfSize, groupOfSize, joined, member, slaveOf } from "./support.js";
 
 function fill(node, group, length) {
   const ports = Array.from({ length }, () => node.port());
@@ -12,6 +12,9 @@ function fill(node, group, length) {
 test("grpMon tells the members, then who comes and goes, and an empty group leaves nothing behind", async () => {
   const node = await member();
   const other = await joined(node);
+  // `other` is synced, but its own snapshot may still be on its way.
+  other.dbSet("arrived", "yes");
+  await familyOfSize(node, "arrived", 1);
   const before = [node, other].map((one) => one.cluster.sizes());
   const seen = inbox();
   const watch = other.grpMon("g", seen.add);

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import dns2 from "dns2";
 import { onTestFinished } from "vitest";
+import { freePort } from "./nodes.ts";
 
 const { Packet } = dns2;
 export const srv = (target, port, priority = 0, weight = 0) => ({
@@ -27,7 +28,7 @@ export async function dnsServer(zone, { tcp = "", rcode = 0, drop = 0 } = {}) {
     send(response);
   };
   const stream = tcp === "silent" ? createServer((socket) => socket.resume()) : dns2.createTCPServer(handle(false));
-  await once(stream.listen(0, "127.0.0.1"), "listening");
+  await once(stream.listen(await freePort(), "127.0.0.1"), "listening");
   const datagrams = dns2.createUDPServer(handle(tcp !== ""));
   await datagrams.listen(stream.address().port, "127.0.0.1");
   onTestFinished(() => {

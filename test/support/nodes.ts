@@ -93,11 +93,23 @@ export function inPort(node, body) {
   });
 }
 
-/** A loopback port that nothing listens on. */
+// Below the range that the system gives to connections and to port 0, and apart from the other test worker's.
+const PORTS_EACH = 2500;
+const firstPort = 11_000 + (Number(process.env.VITEST_POOL_ID ?? 0) % 5) * PORTS_EACH;
+let portsTried = Math.floor(Math.random() * PORTS_EACH);
+
+/** A loopback port that nothing listens on, and that nothing will take by chance. */
 export async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
+  for (;;) {
+    const port = firstPort + (portsTried++ % PORTS_EACH);
+    const server = createServer().listen(port, "127.0.0.1");
+    try {
+      await once(server, "listening");
+    } catch (error) {
+      if (error.code === "EADDRINUSE") continue;
+      throw error;
+    }
+    await new Promise((resolve) => server.close(resolve));
+    return port;
+  }
 }
