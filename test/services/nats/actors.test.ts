@@ -64,8 +64,12 @@ async function poolOnTwo() {
 test("a pool moves its workers off a crashed node that the bucket still lists", async () => {
   const { here, stays, goes, round } = await poolOnTwo();
   await connectionOf(goes).close();
+  // What is sent before the server has seen the connection close draws no refusal, and the next heartbeat is far off.
+  await eventually(() => {
+    here.snd(goes.NODE(), "devnull");
+    return here.runtime.peers.linked(goes.NODE()) === undefined;
+  }).toBe(true);
   const places = new Set();
-  await round();
   await eventually(async () => {
     for (const place of await round()) places.add(place);
     return stays.runtime.peers.linked(here.NODE()).inbound.watchers.size;
