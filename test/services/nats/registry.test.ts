@@ -137,8 +137,11 @@ test("a value that is changed, moved or deleted in the bucket is not believed, a
   await reader.log.logged(/ignored node\.another\.0 .*wrong secret/);
   await values.put("node.later.0", Buffer.of(2, 0, 0));
   await reader.log.logged(/ignored node\.later\.0 .*a later version/);
-  await repaired(await values.put(firstKey(owner), value.with(30, value[30] ^ 1)));
-  await reader.log.logged(new RegExp(`ignored ${firstKey(owner)}`));
+  // The bucket keeps one value a key, so a repair can replace the damage before the reader has been sent it.
+  await eventually(async () => {
+    await repaired(await values.put(firstKey(owner), value.with(30, value[30] ^ 1)));
+    return reader.log.complaints().join("\n");
+  }).toContain(`ignored ${firstKey(owner)}`);
   // Its first value, from before the entry was set.
   await repaired(await values.put(firstKey(owner), value));
   expect([reader.dbValues("family"), reader.upNodes()]).toEqual([["true"], [owner.NODE()]]);
@@ -146,7 +149,10 @@ test("a value that is changed, moved or deleted in the bucket is not believed, a
   const sizes = inbox();
   reader.dbMon("family", (entries) => sizes.add(entries.size));
   await sizes.next();
-  await values.delete(firstKey(owner));
+  await eventually(async () => {
+    if (sizes.all.length === 1) await values.delete(firstKey(owner));
+    return sizes.all.length;
+  }).toBeGreaterThan(1);
   expect(await sizes.take(2)).toEqual([[0], [1]]);
 });
 
