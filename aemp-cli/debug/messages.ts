@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { checkKillable } from "../../src/api/monitor-functions.js";
-import { CallError } from "../../src/node/calls.js";
+import { CallError } from "../../src/node/calls/errors.js";
 import { checkFunctionName } from "../../src/node/functions.js";
 import { jsonOrString } from "../frame/args.js";
 import { defineCommand, JSON_FLAG } from "../frame/command.js";

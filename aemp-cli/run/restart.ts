@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { CallError } from "../../src/node/calls.js";
+import { CallError } from "../../src/node/calls/errors.js";
 import { unanswered } from "../../src/observer/ask.js";
 import { CLIENT_FLAGS, nodeArgument, withClient } from "../debug/client.js";
 import { defineCommand } from "../frame/command.js";

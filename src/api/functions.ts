@@ -53,10 +53,9 @@ export const monGuard: Node["monGuard"] = forward("monGuard");
 /** Makes a port on a node, and runs the named function there as its init function. */
 export const spawn: Node["spawn"] = (place, name, ...args) => currentNode().node.spawn(place, name, ...args);
 /** Sends the message with a one-use reply port appended, and resolves with the reply. */
-export const cal: Node["cal"] = (id, ...message) => currentNode().runtime.calls.call(id, message, undefined);
+export const cal: Node["cal"] = (id, ...message) => currentNode().runtime.calls.call(id, message, false);
 /** `cal` for a reply of one value: it resolves with the reply's first element. */
-export const calFirst: Node["calFirst"] = (id, ...message) =>
-  currentNode().runtime.calls.call(id, message, undefined, true);
+export const calFirst: Node["calFirst"] = (id, ...message) => currentNode().runtime.calls.call(id, message, true);
 /** `cal`, with a time-out or an abort signal of its own. */
 export const calWith: Node["calWith"] = forward("calWith");
 /** Calls back or sends a message after some seconds. */

@@ -15,11 +15,21 @@ class HookedContext implements PortContext {
   private port: LocalPort | undefined = undefined;
   /** The async scope in which `port` holds. A callback that is bound to another scope keeps that one's port. */
   private scope = NO_SCOPE;
+  /** The last other scope that was asked about, and its resource's port. */
+  private askedScope = NO_SCOPE;
+  private askedPort: LocalPort | undefined = undefined;
   private enabled = false;
 
   getStore(): LocalPort | undefined {
-    if (this.scope === executionAsyncId()) return this.port;
-    return this.enabled ? (executionAsyncResource() as Resource)[PORT] : undefined;
+    const scope = executionAsyncId();
+    if (scope === this.scope) return this.port;
+    if (!this.enabled) return undefined;
+    // Scope 0 is no resource's own, so its answer is not kept.
+    if (scope !== this.askedScope || scope === 0) {
+      this.askedScope = scope;
+      this.askedPort = (executionAsyncResource() as Resource)[PORT];
+    }
+    return this.askedPort;
   }
 
   enterWith(port: LocalPort | undefined): void {
@@ -41,8 +51,10 @@ class HookedContext implements PortContext {
 
   private enable(): void {
     this.enabled = true;
-    const init = (_id: number, _type: string, _trigger: number, resource: Resource): void => {
-      resource[PORT] = this.getStore();
+    const init = (_id: number, type: string, _trigger: number, resource: Resource): void => {
+      const port = this.getStore();
+      // Other resources may be used again, and must then lose the port that they had.
+      if (port !== undefined || type !== "PROMISE") resource[PORT] = port;
     };
     createHook({ init }).enable();
   }

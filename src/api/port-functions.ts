@@ -1,7 +1,7 @@
 import type { Guard } from "../kernel/guard.js";
 import { guard } from "../kernel/guard.js";
 import type { Handler, LocalPort } from "../kernel/port.js";
-import type { CallOptions } from "../node/calls.js";
+import type { CallOptions } from "../node/calls/calls.js";
 import { checkFunctionName } from "../node/functions.js";
 import { checkId } from "../node/router.js";
 import type { Runtime } from "../node/runtime.js";
@@ -89,12 +89,12 @@ export function portFunctions(runtime: Runtime): PortFunctions {
       checkFunctionName(name);
       return router.spawn(place, name, args);
     },
-    cal: (id, ...message) => calls.call(id, message, undefined),
-    calFirst: (id, ...message) => calls.call(id, message, undefined, true),
+    cal: (id, ...message) => calls.call(id, message, false),
+    calFirst: (id, ...message) => calls.call(id, message, true),
     calWith(options, id, ...message) {
       checkCallOptions(options);
       if (options.timeout !== undefined) checkDuration("a call's timeout", options.timeout);
-      return calls.call(id, message, options);
+      return calls.callWith(options, id, message);
     },
     reg(id, name) {
       const port = ownPort("reg", id);

@@ -79,7 +79,7 @@ export class Kernel implements Runner<Job> {
     }
     if (this.messageTaps !== undefined) for (const tap of this.messageTaps) tap.message?.(port, message);
     this.delivered++;
-    this.enter(port);
+    this.enter(port.self);
     try {
       const result = port.handle(message);
       if (result instanceof Promise) this.dieOnRejection(port, result);
@@ -125,6 +125,7 @@ export class Kernel implements Runner<Job> {
       for (const id of this.wellKnownIds.get(port) ?? []) this.ports.delete(id);
       this.wellKnownIds.delete(port);
     }
+    port.ended(reason);
     let interest = 0;
     for (let watcher = Watcher.takeFrom(port); watcher !== undefined; watcher = Watcher.takeFrom(port)) {
       interest |= watcher.interest;
@@ -151,18 +152,20 @@ export class Kernel implements Runner<Job> {
     this.context.enterWith(port);
   }
 
-  aroundJobs(body: () => void): void {
-    this.context.run(undefined, () => {
+  wrapJobs(body: () => void): () => void {
+    const inContext = (): void => {
       body();
       this.enter(undefined);
-    });
+    };
+    return () => this.context.run(undefined, inContext);
   }
 
   runJob(job: Job, payload: unknown[]): void {
     if (job instanceof LocalPort) {
       this.deliver(job, payload);
     } else if (job instanceof Address) {
-      if (job.holder === undefined || job.holder.state !== undefined) job.holder = this.ports.get(job.id);
+      if (job.holder === undefined || job.holder.state !== undefined)
+        job.holder = this.ports.getJoined(job.prefix, job.name);
       if (job.holder !== undefined) this.deliver(job.holder, payload);
     } else {
       this.enter(undefined);

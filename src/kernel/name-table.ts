@@ -19,6 +19,14 @@ export class NameTable<Value extends object> {
     return this.older.size === 0 ? undefined : this.older.get(key);
   }
 
+  /** `get(prefix + name)`, for a table in which every key that is longer than `prefix` starts with it. */
+  getJoined(prefix: string, name: string): Value | undefined {
+    const at = this.slotOf(name);
+    const key = this.slots[at] as string | undefined;
+    if (key?.length === prefix.length + name.length && key.endsWith(name)) return this.slots[at + 1] as Value;
+    return this.get(prefix + name);
+  }
+
   has(key: string): boolean {
     return this.get(key) !== undefined;
   }

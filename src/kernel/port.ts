@@ -40,6 +40,11 @@ export class LocalPort implements Watched {
     return this.state !== undefined && !(this.state instanceof Gate);
   }
 
+  /** What `SELF()` is while it handles a message. */
+  get self(): LocalPort | undefined {
+    return this;
+  }
+
   /** The default handler. */
   get handler(): Handler | undefined {
     return this.handlers instanceof Map ? this.handlers.get(DEFAULT) : this.handlers;
@@ -51,6 +56,9 @@ export class LocalPort implements Watched {
   }
 
   watchersChanged(): void {}
+
+  /** Called as it dies, before its watchers are queued. */
+  ended(_reason: Reason): void {}
 
   /** With no tag, sets the default handler. With no handler, removes one. */
   setHandler(tag: string | undefined, handler: Handler | undefined): void {
@@ -98,14 +106,17 @@ export class LocalPort implements Watched {
 }
 
 /**
- * A port ID that is looked up only when a message's turn comes. A peer's monitor on a name and its messages to that
+ * A local port's name that is looked up only when a message's turn comes. A peer's monitor on a name and its messages to that
  * name then agree on who holds it.
  */
 export class Address {
-  readonly id: string;
+  /** The two parts of the ID. */
+  readonly prefix: string;
+  readonly name: string;
   holder: LocalPort | undefined = undefined;
 
-  constructor(id: string) {
-    this.id = id;
+  constructor(prefix: string, name: string) {
+    this.prefix = prefix;
+    this.name = name;
   }
 }

@@ -1,4 +1,5 @@
 import type { Kernel } from "../kernel/kernel.js";
+import { sameName } from "../kernel/names.js";
 import type { LocalPort, Message } from "../kernel/port.js";
 import type { Reason } from "../kernel/reason.js";
 import type { Watcher } from "../kernel/watcher.js";
@@ -20,11 +21,13 @@ export class Router {
   private readonly kernel: Kernel;
   private readonly peers: Peers;
   /** What `locate` last found. Most sends go where the one before went. */
-  private id: string | undefined = undefined;
+  private id = "";
   private name = "";
   private noderef = "";
   private prefix = "";
   private session: Session | undefined = undefined;
+  /** Where the last message went, and so where the next is looked for first. */
+  private sentLocally = true;
   /** Local ports spawned in this tick. They keep their reasons, for the monitors that the tick may yet set. */
   private readonly newborn = new Map<string, LocalPort>();
 
@@ -35,10 +38,11 @@ export class Router {
   }
 
   send(id: string, message: Message): boolean {
-    let session = this.session;
-    if (session === undefined || session.over || id !== this.id) {
-      if (typeof id !== "string") checkId(id);
+    if (typeof id !== "string") checkId(id);
+    let session = this.sentLocally ? undefined : this.locateAgain(id);
+    if (session === undefined) {
       const port = this.kernel.ports.get(id);
+      this.sentLocally = port !== undefined;
       if (port !== undefined) {
         this.kernel.queue.push(port, message);
         return this.kernel.queue.length < LOCAL_HIGH_WATER;
@@ -116,15 +120,8 @@ export class Router {
 
   /** The session for a remote ID, whose name is then in `this.name`; `undefined` for a local one. */
   private locate(id: string): Session | undefined {
-    const last = this.session;
-    if (last !== undefined && !last.over) {
-      if (id === this.id) return last;
-      if (id === this.noderef || (typeof id === "string" && id.startsWith(this.prefix))) {
-        this.id = id;
-        this.name = id.slice(this.prefix.length);
-        return last;
-      }
-    }
+    const last = typeof id === "string" ? this.locateAgain(id) : undefined;
+    if (last !== undefined) return last;
     checkId(id);
     if (this.core.isLocal(id)) return undefined;
     const noderef = nodeOf(id);
@@ -135,6 +132,17 @@ export class Router {
     this.prefix = `${noderef}#`;
     this.name = id.slice(noderef.length + 1);
     return session;
+  }
+
+  /** `locate`, for an ID on the node that it last found. */
+  private locateAgain(id: string): Session | undefined {
+    const last = this.session;
+    if (last === undefined || last.over) return undefined;
+    if (sameName(id, this.id)) return last;
+    if (!id.startsWith(this.prefix) && id !== this.noderef) return undefined;
+    this.id = id;
+    this.name = id.slice(this.prefix.length);
+    return last;
   }
 }
 

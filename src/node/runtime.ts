@@ -1,5 +1,5 @@
 import { newInstance } from "../kernel/names.js";
-import { Calls } from "./calls.js";
+import { Calls } from "./calls/calls.js";
 import type { Settings } from "./config/options.js";
 import { Core, type NodeName } from "./core.js";
 import { Counters } from "./inspect/counters.js";

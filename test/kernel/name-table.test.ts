@@ -1,16 +1,17 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { NameTable } from "#src/kernel/name-table.js";
-import { Names } from "#src/kernel/names.js";
+import { BriefIds, Names, sameName } from "#src/kernel/names.js";
 import { Ring } from "#src/kernel/ring.js";
 
 test("a name table acts as a Map does, whatever collides", () => {
-  const keys = fc.string({ unit: fc.constantFrom(..."ab0€"), maxLength: 4 });
+  const keys = fc.string({ unit: fc.constantFrom(..."ab0€"), maxLength: 4 }).map((name) => `n#${name}`);
   fc.assert(
     fc.property(fc.array(keys, { maxLength: 400, size: "max" }), (toggles) => {
       const [table, model] = [new NameTable(), new Map()];
       for (const key of toggles) {
         expect(table.get(key)).toBe(model.get(key));
+        expect(table.getJoined("n#", key.slice(2))).toBe(model.get(key));
         if (model.delete(key)) table.delete(key);
         else table.add(key, model.set(key, {}).get(key));
       }
@@ -41,7 +42,15 @@ test("a ring keeps its order as it wraps and grows", () => {
 
 test("generated names never repeat", () => {
   const names = new Names("instance");
-  expect(new Set(Array.from({ length: 200_000 }, () => names.next())).size).toBe(200_000);
+  const brief = new BriefIds("nœud#", names);
+  const ids = Array.from({ length: 200_000 }, (_, at) => (at % 3 ? brief.next() : `nœud#${names.next()}`));
+  expect(new Set(ids).size).toBe(200_000);
+  expect(ids.filter((id) => !/^nœud#instance\w+$/.test(id))).toEqual([]);
+});
+
+test("sameName is ===", () => {
+  const names = ["", "a", "b", "aa", "ab", "ba"];
+  for (const one of names) expect(names.filter((other) => sameName(one, other))).toEqual([one]);
 });
 
 test("a walk gives each entry once while others are added", () => {

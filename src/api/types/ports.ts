@@ -1,5 +1,5 @@
 import type { Guard } from "../../kernel/guard.js";
-import type { CallOptions } from "../../node/calls.js";
+import type { CallOptions } from "../../node/calls/calls.js";
 import type {
   DefaultHandler,
   Handler,

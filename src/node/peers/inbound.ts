@@ -1,4 +1,5 @@
 import type { Task } from "../../kernel/kernel.js";
+import { sameName } from "../../kernel/names.js";
 import { Address, Gate, type Message } from "../../kernel/port.js";
 import type { Reason } from "../../kernel/reason.js";
 import { LINK, MONITOR } from "../../kernel/watcher.js";
@@ -17,8 +18,7 @@ export class Inbound implements PacketSink, Task {
   saidBye = false;
   private readonly core: Core;
   private readonly session: Session;
-  private lastName = "";
-  private lastAddress = new Address("");
+  private lastAddress = new Address("", "");
   /** Spawns that wait for their `start` marks, from `firstUnstarted` on. */
   private unstarted: Birth[] = [];
   private firstUnstarted = 0;
@@ -35,10 +35,7 @@ export class Inbound implements PacketSink, Task {
       this.nodePacket(message);
       return;
     }
-    if (name !== this.lastName) {
-      this.lastName = name;
-      this.lastAddress = new Address(this.core.prefix + name);
-    }
+    if (!sameName(name, this.lastAddress.name)) this.lastAddress = new Address(this.core.prefix, name);
     this.core.kernel.queue.push(this.lastAddress, message);
   }
 

@@ -1,3 +1,4 @@
+import { sameName } from "../../kernel/names.js";
 import { Batch } from "./batch.js";
 import { tooLarge, unsendable } from "./errors.js";
 import type { PacketEncoder } from "./framing.js";
@@ -37,7 +38,7 @@ export class MsgpackEncoder extends Batch implements PacketEncoder {
   private writeIfShort(name: string, message: readonly unknown[]): boolean {
     const bytes: Buffer = this.reserve(2 + SHORT_FRAME_BYTES);
     const start: number = this.end + 1;
-    const repeated: boolean = name === this.lastName;
+    const repeated: boolean = sameName(name, this.lastName);
     const end: number = writeShort(bytes, start, repeated ? undefined : name, message);
     const size: number = end - start;
     // Near the limit, the exact count is left to `frame`.
