@@ -4,7 +4,8 @@ import type { PortContext } from "../kernel/context.js";
 import type { Kernel } from "../kernel/kernel.js";
 import type { Handler } from "../kernel/port.js";
 import type { Runtime } from "../node/runtime.js";
-import { createPortContext } from "./port-context.js";
+import { FramedContext } from "./context/framed.js";
+import { HookedContext } from "./context/hooked.js";
 import type { Node } from "./types/node.js";
 
 /** A node as users see it, and what is behind it. */
@@ -15,7 +16,8 @@ export interface Assembled {
 }
 
 /** Holds `SELF()`. */
-export const context: PortContext = createPortContext();
+export const context: PortContext =
+  Number.parseInt(process.versions.node, 10) >= 24 ? new FramedContext() : new HookedContext();
 
 /** The functions given to `expose`, by their full names, such as `"::worker"`. */
 export const exposed = new Map<string, Handler>();

@@ -5,7 +5,7 @@ export function initialise(port: LocalPort, init: Handler, args: unknown[]): voi
   const { kernel, state: gate } = port;
   if (!(gate instanceof Gate)) return;
   gate.initCalled = true;
-  kernel.enter(port);
+  kernel.context.enter(port);
   let result: unknown;
   try {
     result = init(...args);

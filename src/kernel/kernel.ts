@@ -37,7 +37,6 @@ export class Kernel implements Runner<Job> {
   private readonly wellKnownIds = new Map<LocalPort, string[]>();
   private taps: Tap[] = [];
   private messageTaps: Tap[] | undefined = undefined;
-  private entered: LocalPort | undefined = undefined;
   private lastLoggedDetails: unknown = undefined;
 
   constructor(clock: Clock, context: PortContext, log: Log) {
@@ -79,9 +78,8 @@ export class Kernel implements Runner<Job> {
     }
     if (this.messageTaps !== undefined) for (const tap of this.messageTaps) tap.message?.(port, message);
     this.delivered++;
-    this.enter(port.self);
     try {
-      const result = port.handle(message);
+      const result = this.context.handle(port, message);
       if (result instanceof Promise) this.dieOnRejection(port, result);
     } catch (error) {
       this.fail(port, error);
@@ -90,7 +88,7 @@ export class Kernel implements Runner<Job> {
 
   /** Calls user code that must harm nothing if it fails, with `self` as `SELF()`. Only for jobs of the run queue. */
   callSafely(what: string, self: LocalPort | undefined, callback: Handler, args: unknown[]): void {
-    this.enter(self);
+    this.context.enter(self);
     try {
       const result = callback(...args);
       if (result instanceof Promise) result.catch((error: unknown) => this.logThrown(what, error));
@@ -121,8 +119,9 @@ export class Kernel implements Runner<Job> {
     port.state = reason;
     port.handlers = undefined;
     this.ports.delete(port.id);
-    if (this.wellKnownIds.size > 0) {
-      for (const id of this.wellKnownIds.get(port) ?? []) this.ports.delete(id);
+    const wellKnownIds = this.wellKnownIds.get(port);
+    if (wellKnownIds !== undefined) {
+      for (const id of wellKnownIds) this.ports.delete(id);
       this.wellKnownIds.delete(port);
     }
     port.ended(reason);
@@ -145,19 +144,8 @@ export class Kernel implements Runner<Job> {
     promise.catch((error: unknown) => this.fail(port, error));
   }
 
-  /** Switches `SELF()`. Only for jobs of the run queue, which puts it back when it is done. */
-  enter(port: LocalPort | undefined): void {
-    if (port === this.entered) return;
-    this.entered = port;
-    this.context.enterWith(port);
-  }
-
-  wrapJobs(body: () => void): () => void {
-    const inContext = (): void => {
-      body();
-      this.enter(undefined);
-    };
-    return () => this.context.run(undefined, inContext);
+  aroundJobs(body: () => void): void {
+    this.context.runJobs(body);
   }
 
   runJob(job: Job, payload: unknown[]): void {
@@ -168,7 +156,7 @@ export class Kernel implements Runner<Job> {
         job.holder = this.ports.getJoined(job.prefix, job.name);
       if (job.holder !== undefined) this.deliver(job.holder, payload);
     } else {
-      this.enter(undefined);
+      this.context.enter(undefined);
       try {
         job.run(payload);
       } catch (error) {

@@ -29,6 +29,8 @@ export class LocalPort implements Watched {
   watchers: Watcher | undefined = undefined;
   /** Nothing while it takes messages; a gate while it starts; its reason once dead. */
   state: Gate | Reason | undefined = undefined;
+  /** The `PortContext`'s own note on this port. */
+  scope: object | number = 0;
 
   constructor(id: string, kernel: Kernel, handler: Handler | undefined) {
     this.id = id;
@@ -74,6 +76,7 @@ export class LocalPort implements Watched {
     }
     if (handler === undefined) this.handlers.delete(tag ?? DEFAULT);
     else this.handlers.set(tag ?? DEFAULT, handler);
+    if (this.handlers.size === 1 && this.handlers.has(DEFAULT)) this.handlers = this.handlers.get(DEFAULT);
   }
 
   /** Calls the handler that takes `message`, and returns its result. */

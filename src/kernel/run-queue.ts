@@ -8,8 +8,8 @@ const SLICE_JOBS = 1 << 16;
 const MOST_JOBS_BETWEEN_CLOCK_READS = 32;
 
 export interface Runner<Job> {
-  /** Gives the function by which to call `body`, which calls `runJob` any number of times. */
-  wrapJobs(body: () => void): () => void;
+  /** Calls `body`, which calls `runJob` any number of times. */
+  aroundJobs(body: () => void): void;
   /** Must not throw. */
   runJob(job: Job, payload: unknown[]): void;
 }
@@ -19,7 +19,6 @@ export class RunQueue<Job> {
   private readonly jobs = new Ring<Job, unknown[]>();
   private readonly clock: Clock;
   private readonly runner: Runner<Job>;
-  private readonly runWrappedJobs: () => void;
   /** Whether something is already bound to run the jobs. */
   private attended = false;
   private running = false;
@@ -33,7 +32,6 @@ export class RunQueue<Job> {
   constructor(clock: Clock, runner: Runner<Job>) {
     this.clock = clock;
     this.runner = runner;
-    this.runWrappedJobs = runner.wrapJobs(this.runJobs);
   }
 
   get length(): number {
@@ -93,7 +91,7 @@ export class RunQueue<Job> {
   private run(): void {
     this.running = true;
     this.attended = true;
-    this.runWrappedJobs();
+    this.runner.aroundJobs(this.runJobs);
     this.running = false;
     this.finishRun();
   }

@@ -1,6 +1,6 @@
-import { AsyncLocalStorage, createHook, executionAsyncId, executionAsyncResource } from "node:async_hooks";
-import type { PortContext } from "../kernel/context.js";
-import type { LocalPort } from "../kernel/port.js";
+import { createHook, executionAsyncId, executionAsyncResource } from "node:async_hooks";
+import type { PortContext } from "../../kernel/context.js";
+import type { LocalPort, Message } from "../../kernel/port.js";
 
 const PORT = Symbol("aemp port");
 const NO_SCOPE = -1;
@@ -11,7 +11,7 @@ type Resource = { [PORT]?: LocalPort | undefined };
  * What `AsyncLocalStorage` does before Node 24, with the same hook, except that the running port is a plain field.
  * Going from one port to the next then costs nothing, where it was a third of the time of a local message.
  */
-class HookedContext implements PortContext {
+export class HookedContext implements PortContext {
   private port: LocalPort | undefined = undefined;
   /** The async scope in which `port` holds. A callback that is bound to another scope keeps that one's port. */
   private scope = NO_SCOPE;
@@ -32,9 +32,19 @@ class HookedContext implements PortContext {
     return this.askedPort;
   }
 
-  enterWith(port: LocalPort | undefined): void {
+  runJobs(body: () => void): void {
+    this.run(undefined, body);
+  }
+
+  enter(port: LocalPort | undefined): void {
+    if (port === this.port) return;
     if (!this.enabled) this.enable();
     this.port = port;
+  }
+
+  handle(port: LocalPort, message: Message): unknown {
+    this.enter(port.self);
+    return port.handle(message);
   }
 
   run<Result>(port: LocalPort | undefined, body: () => Result): Result {
@@ -58,9 +68,4 @@ class HookedContext implements PortContext {
     };
     createHook({ init }).enable();
   }
-}
-
-/** From Node 24 on, `AsyncLocalStorage` needs no hook, and so leaves the program's awaits at full speed. */
-export function createPortContext(): PortContext {
-  return Number.parseInt(process.versions.node, 10) >= 24 ? new AsyncLocalStorage() : new HookedContext();
 }
