@@ -139,7 +139,7 @@ export default {
       title: `${NODES} nodes, from the last one listening until all are linked and agree`,
       unit: "s",
       ...cost,
-      maxRounds: 3,
+      maxRounds: 7,
       contenders: [forming],
       targets: [{ floor: 5 }],
     },

@@ -1,4 +1,5 @@
 import type { Clock, Timer } from "../kernel/clock.js";
+import type { Random } from "../kernel/random.js";
 import type { Settings } from "../node/config/options.js";
 import { createFunctionFinder } from "../node/functions.js";
 import type { Platform } from "../node/platform.js";
@@ -7,6 +8,7 @@ import { context, exposed } from "./process-state.js";
 
 /** Beyond this, `setTimeout` fires at once. */
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+const RANDOM_POOL_BYTES = 2048;
 const settled = Promise.resolve();
 const { performance } = globalThis;
 
@@ -46,12 +48,28 @@ const clock: Clock = {
   nextTurn: (callback) => void setImmediate(callback),
 };
 
+/** A call into OpenSSL costs much the same for a few bytes as for many. No byte is given out twice. */
+function pooledRandom(): Random {
+  let pool: Buffer = Buffer.alloc(0);
+  let used = 0;
+  return {
+    bytes(count) {
+      if (used + count > pool.length) {
+        pool = process.getBuiltinModule("node:crypto").randomBytes(Math.max(count, RANDOM_POOL_BYTES));
+        used = 0;
+      }
+      used += count;
+      return pool.subarray(used - count, used);
+    },
+  };
+}
+
 /** The real world, for a node with these settings. */
 export function systemPlatform(settings: Settings, network: Network): Platform {
   let resolver: Promise<Platform["resolve"]> | undefined;
   return {
     clock,
-    random: { bytes: (count) => process.getBuiltinModule("node:crypto").randomBytes(count) },
+    random: pooledRandom(),
     context,
     network,
     resolve: async (noderef) => {

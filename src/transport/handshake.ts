@@ -77,36 +77,40 @@ export async function handshake(stream: Duplex, options: HandshakeOptions): Prom
     const offered = excerpt(greeting.framings.join(","));
     throw new Error(`no framing in common: it takes ${offered}, and this node ${identity.options.framings.join(",")}`);
   }
-  const exchange: Exchange = { ...options, greeting, mine, theirs, encryption };
-  const [lines, secrets] = await encrypt(plain, exchange);
-  const receiveFraming = await exchangeProofs(lines, { ...exchange, secrets }, sendFraming);
+  // Spelt out, since a spread is slow in code that runs as seldom as this.
+  const exchange: Exchange = { identity, isDialler, secrets: options.secrets, greeting, mine, theirs, encryption };
+  const lines = await encrypt(plain, exchange);
+  const receiveFraming = await exchangeProofs(lines, exchange, sendFraming);
   const id = isDialler ? connectionId(mine, theirs) : connectionId(theirs, mine);
   return { lines, id, noderef: greeting.noderef, extensions, encryption, sendFraming, receiveFraming };
 }
 
-interface Exchange extends HandshakeOptions {
+interface Exchange extends Pick<HandshakeOptions, "identity" | "isDialler"> {
+  /** The secrets that are still in question. */
+  secrets: readonly string[];
   readonly greeting: Greeting;
   readonly mine: Hello;
   readonly theirs: Hello;
   readonly encryption: Encryption;
 }
 
-/** Resolves with the lines to go on with, and the secrets that are still in question. */
-async function encrypt(plain: Lines, exchange: Exchange): Promise<[Lines, readonly string[]]> {
+/** Resolves with the lines to go on with. */
+async function encrypt(plain: Lines, exchange: Exchange): Promise<Lines> {
   const { identity, secrets, mine, theirs } = exchange;
-  if (exchange.encryption === "none") return [plain, secrets];
+  if (exchange.encryption === "none") return plain;
   if (exchange.encryption === "certificate") {
     const own = identity.certificateFor(exchange.greeting);
-    const tls = await secureWithCertificate(plain.stream, mine[1] < theirs[1], own, identity.certificates);
-    return [new Lines(tls), secrets];
+    const tls = await secureWithCertificate(plain.release(), mine[1] < theirs[1], own, identity.certificates);
+    return new Lines(tls);
   }
   if (exchange.isDialler) {
-    const key = derivePreSharedKey(secrets[0] as string, mine, theirs);
-    return [new Lines(await connectWithPsk(plain.stream, identity.pskContext, key)), secrets];
+    const key = derivePreSharedKey(identity.keyOf(secrets[0] as string), mine, theirs);
+    return new Lines(await connectWithPsk(plain.release(), identity.pskContext, key));
   }
-  const keys = secrets.map((secret) => derivePreSharedKey(secret, theirs, mine));
-  const [tls, chosen] = await acceptWithPsk(plain.stream, identity.pskContext, keys);
-  return [new Lines(tls), secrets.slice(chosen, chosen + 1)];
+  const keys = secrets.map((secret) => derivePreSharedKey(identity.keyOf(secret), theirs, mine));
+  const [tls, chosen] = await acceptWithPsk(plain.release(), identity.pskContext, keys);
+  exchange.secrets = secrets.slice(chosen, chosen + 1);
+  return new Lines(tls);
 }
 
 /** Resolves with the framing that the far end will send. */

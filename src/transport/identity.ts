@@ -1,3 +1,4 @@
+import { createSecretKey, type KeyObject } from "node:crypto";
 import type { SecureContext } from "node:tls";
 import type { FramingName } from "./framing/framing.js";
 import { type Extensions, extensionKeys, formatGreeting, type Greeting, splitList } from "./greeting.js";
@@ -21,6 +22,7 @@ export class Identity {
   readonly options: IdentityOptions;
   readonly greetingLine: string;
   readonly certificates: readonly SharedCertificate[];
+  private readonly keys = new Map<string, KeyObject>();
   private sharedPskContext: SecureContext | undefined;
 
   constructor(options: IdentityOptions) {
@@ -41,6 +43,13 @@ export class Identity {
   get pskContext(): SecureContext {
     this.sharedPskContext ??= createPskContext();
     return this.sharedPskContext;
+  }
+
+  /** One of this node's secrets, in the form that HKDF would otherwise make afresh for each connection. */
+  keyOf(secret: string): KeyObject {
+    const key = this.keys.get(secret) ?? createSecretKey(secret, "utf8");
+    this.keys.set(secret, key);
+    return key;
   }
 
   encryptionWith({ keys }: Greeting): Encryption {

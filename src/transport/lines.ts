@@ -3,17 +3,20 @@ import type { Duplex } from "node:stream";
 export const MAX_LINE_BYTES = 4096;
 
 const LF = 0x0a;
+/** What is escaped in a field, or is more than one byte. */
+const NEEDS_CARE = /[%;\x80-\uffff]/;
 
 /** The far end hung up or reset the stream, and gave no reason. */
 export class HungUp extends Error {}
 
 /**
  * The lines of a handshake. They are Latin-1 strings, one character a byte, since the proofs cover the exact bytes.
- * Nothing is read past the line that was asked for.
+ * What comes after the last line that was asked for stays in the stream.
  */
 export class Lines {
   readonly stream: Duplex;
   private partial = "";
+  private listening = false;
   private failure: Error | undefined;
   private reader: { resolve(line: string): void; reject(error: Error): void } | undefined;
 
@@ -34,11 +37,24 @@ export class Lines {
     if (this.failure !== undefined) return Promise.reject(this.failure);
     return new Promise((resolve, reject) => {
       this.reader = { resolve, reject };
-      this.stream.on("data", this.onData).resume();
+      if (!this.listening) this.stream.on("data", this.onData);
+      this.listening = true;
+      this.stream.resume();
     });
   }
 
+  /** Gives the stream up to its next reader, paused. */
+  release(): Duplex {
+    this.listening = false;
+    return this.stream.off("data", this.onData).pause();
+  }
+
   private readonly onData = (chunk: Buffer): void => {
+    // The stream is paused only now: pausing it after each line is a fair part of a handshake's cost.
+    if (this.reader === undefined) {
+      this.stream.pause().unshift(chunk);
+      return;
+    }
     const end = chunk.indexOf(LF);
     const length = end < 0 ? chunk.length : end;
     // One byte more for a CR.
@@ -50,8 +66,7 @@ export class Lines {
     if (end < 0) return;
     const line = this.partial.endsWith("\r") ? this.partial.slice(0, -1) : this.partial;
     this.partial = "";
-    this.stream.off("data", this.onData).pause();
-    if (end + 1 < chunk.length) this.stream.unshift(chunk.subarray(end + 1));
+    if (end + 1 < chunk.length) this.stream.pause().unshift(chunk.subarray(end + 1));
     if (line.length > MAX_LINE_BYTES) this.fail(lineTooLong());
     this.reader?.resolve(line);
     this.reader = undefined;
@@ -61,7 +76,7 @@ export class Lines {
     const wasReset = error.code === "ECONNRESET" || error.code === "EPIPE";
     this.failure ??= wasReset ? new HungUp("it reset the connection") : error;
     if (this.reader === undefined) return;
-    this.stream.off("data", this.onData).pause();
+    this.release();
     this.reader.reject(this.failure);
     this.reader = undefined;
   }
@@ -73,11 +88,13 @@ function lineTooLong(): Error {
 
 /** Joins the fields of a line, which may hold any text but line ends. */
 export function joinFields(fields: readonly string[]): string {
+  if (!NEEDS_CARE.test(fields.join(""))) return fields.join(";");
   const escaped = fields.map((field) => field.replace(/[%;]/g, (sign) => (sign === "%" ? "%25" : "%3b")));
   return Buffer.from(escaped.join(";")).toString("latin1");
 }
 
 export function splitFields(line: string): string[] {
+  if (!NEEDS_CARE.test(line.replaceAll(";", ""))) return line.split(";");
   const fields = Buffer.from(line, "latin1").toString().split(";");
   return fields.map((field) => field.replace(/%(3b|25)/gi, (code) => (code === "%25" ? "%" : ";")));
 }

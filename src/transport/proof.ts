@@ -1,4 +1,4 @@
-import { createHash, createHmac, hkdfSync, timingSafeEqual } from "node:crypto";
+import { createHash, createHmac, hkdfSync, type KeyObject, timingSafeEqual } from "node:crypto";
 
 export const HMAC_METHOD = "hmac_sha3_512";
 export const TLS_METHOD = "tls_sha3_512";
@@ -7,7 +7,7 @@ export const TLS_METHOD = "tls_sha3_512";
 export type Hello = readonly [greeting: string, nonce: string];
 
 function transcript(first: Hello, second: Hello): Buffer {
-  return Buffer.from(`${[...first, ...second].join("\n")}\n`, "latin1");
+  return Buffer.from(`${first[0]}\n${first[1]}\n${second[0]}\n${second[1]}\n`, "latin1");
 }
 
 export function computeProof(method: string, secret: string, prover: Hello, verifier: Hello): string {
@@ -27,7 +27,7 @@ export interface PreSharedKey {
 }
 
 /** The TLS key of one connection. Its identity lets a node that accepts two secrets tell which one is meant. */
-export function derivePreSharedKey(secret: string, dialler: Hello, acceptor: Hello): PreSharedKey {
+export function derivePreSharedKey(secret: KeyObject, dialler: Hello, acceptor: Hello): PreSharedKey {
   const derived = Buffer.from(hkdfSync("sha256", secret, transcript(dialler, acceptor), "aemp tlspsk 1", 48));
   return { psk: derived.subarray(0, 32), identity: derived.toString("hex", 32) };
 }

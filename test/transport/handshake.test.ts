@@ -1,4 +1,4 @@
-import { createHash, hkdfSync } from "node:crypto";
+import { createHash, createSecretKey, hkdfSync } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createConnection } from "node:net";
@@ -32,7 +32,7 @@ describe("known answers", () => {
       row(`${side}'s greeting`),
       row(`${side}'s nonce`),
     ]);
-    const { psk, identity } = derivePreSharedKey(row("secret"), dialler, acceptor);
+    const { psk, identity } = derivePreSharedKey(createSecretKey(row("secret"), "utf8"), dialler, acceptor);
     expect([psk.toString("hex"), identity]).toEqual([row("PSK"), row("PSK identity")]);
     expect(connectionId(dialler, acceptor)).toBe(row("connection ID"));
     expect(computeProof("hmac_sha3_512", row("secret"), dialler, acceptor)).toBe(row("dialler's proof"));
@@ -172,7 +172,10 @@ describe("encryption", () => {
     const plain = new Lines(socket);
     const theirs = [await plain.read(), await plain.read()];
     expect(theirs[0]).toContain(";tls_sha3_512,hmac_sha3_512;");
-    socket.on("data", (chunk) => inner.push(chunk)).resume();
+    plain
+      .release()
+      .on("data", (chunk) => inner.push(chunk))
+      .resume();
     await secured;
     const sha3 = (...lines) =>
       createHash("sha3-512")

@@ -15,6 +15,7 @@ const EAGER_TRIES = 80;
 const MOST_LATE_RETRY_SECONDS = 30;
 const PATIENCE_PER_HANDSHAKE_SECONDS = 0.05;
 const MOST_PATIENCE_SECONDS = 1;
+const MOST_WAITS = 4;
 
 interface Member {
   forgetAt: number;
@@ -37,16 +38,18 @@ export class Members {
     this.onFailure = onFailure;
   }
 
-  /** A peer says that it is linked to this node. */
-  named(noderef: string): void {
-    const { core, connections } = this.networking;
-    const known = this.known.get(noderef);
-    if (known !== undefined) known.forgetAt = core.clock.now() + FORGET_SECONDS;
-    if (known !== undefined || noderef === core.noderef || !isDialable(noderef)) return;
-    // When many nodes start at once, one of the handshakes under way is likely to be with that very node.
-    const seconds = Math.min(connections.size * PATIENCE_PER_HANDSHAKE_SECONDS, MOST_PATIENCE_SECONDS);
-    if (core.kind === "public" && seconds > 0) this.dialAfter(seconds, noderef, this.add(noderef));
-    else this.dial(noderef, this.add(noderef));
+  /** A peer says that it is linked to these nodes. */
+  named(noderefs: readonly string[]): void {
+    const { core } = this.networking;
+    const forgetAt = core.clock.now() + FORGET_SECONDS;
+    for (const noderef of noderefs) {
+      const known = this.known.get(noderef);
+      if (known !== undefined) known.forgetAt = forgetAt;
+      else if (noderef !== core.noderef && isDialable(noderef)) {
+        // The two ends differ in patience, so that they do not lose it at the same moment.
+        this.dialWhenQuiet(noderef, this.add(noderef), noderef < core.noderef ? MOST_WAITS : MOST_WAITS / 2);
+      }
+    }
   }
 
   linked(noderef: string): void {
@@ -81,14 +84,23 @@ export class Members {
     return member;
   }
 
+  /** When many nodes start at once, one of the handshakes under way is likely to be with that very node. */
+  private dialWhenQuiet(noderef: string, member: Member, waits: number): void {
+    const { core, connections } = this.networking;
+    const seconds = Math.min(connections.size * PATIENCE_PER_HANDSHAKE_SECONDS, MOST_PATIENCE_SECONDS);
+    if (core.kind !== "public" || seconds === 0 || waits === 0) this.dial(noderef, member);
+    else this.wait(seconds, member, () => this.dialWhenQuiet(noderef, member, waits - 1));
+  }
+
   private planDial(noderef: string, member: Member): void {
     const { random } = this.networking.core.platform;
     const most = member.tries < EAGER_TRIES ? MOST_RETRY_SECONDS : MOST_LATE_RETRY_SECONDS;
-    this.dialAfter(backOffSeconds(random, member.tries++, FIRST_RETRY_SECONDS, most), noderef, member);
+    const seconds = backOffSeconds(random, member.tries++, FIRST_RETRY_SECONDS, most);
+    this.wait(seconds, member, () => this.dial(noderef, member));
   }
 
-  private dialAfter(seconds: number, noderef: string, member: Member): void {
-    const timer = this.networking.core.clock.after(seconds, () => this.dial(noderef, member));
+  private wait(seconds: number, member: Member, then: () => void): void {
+    const timer = this.networking.core.clock.after(seconds, then);
     timer.keepAlive(false);
     member.pending = timer;
   }

@@ -122,11 +122,11 @@ export class Mesh implements Store {
 
   /** A slave names nobody, so that one with seeds in two clusters does not join them into one. */
   private tellLinks(neighbour: Neighbour): void {
-    const others = this.networking.core.kind === "public" ? [...this.publics].filter((one) => one !== neighbour) : [];
-    neighbour.say(
-      "nodes",
-      others.map(({ session }) => session.noderef),
-    );
+    const others: string[] = [];
+    if (this.networking.core.kind === "public") {
+      for (const other of this.publics) if (other !== neighbour) others.push(other.session.noderef);
+    }
+    neighbour.say("nodes", others);
   }
 
   private hear(from: Session | undefined, part: unknown, isLast: boolean): void {
@@ -146,8 +146,8 @@ export class Mesh implements Store {
     if (kind === "nodes") {
       const named = list(subject).map(text);
       if (!this.cluster.isSynced) from.named = named;
-      for (const noderef of named) this.members.named(noderef);
-    } else if (kind === "node") this.members.named(text(subject));
+      this.members.named(named);
+    } else if (kind === "node") this.members.named([text(subject)]);
     else if (kind === "who") this.tellLinks(from);
     else this.replication.receive(from, record);
     if (kind === "nodes" || kind === "end" || kind === "gone") this.checkSynced();

@@ -129,7 +129,7 @@ export class Connections {
     try {
       won = await this.election.run(connection, () => {
         if (this.core.phase === "stopped") throw new Refusal("this node has shut down");
-        const session = this.peers.adopt(stream, connection);
+        const session = this.peers.adopt(connection.lines.release(), connection);
         dialling?.onLinked(session);
       });
     } catch (error) {
