@@ -12,11 +12,13 @@ export class NameTable<Value extends object> {
   /** A key, then its value. */
   private slots: (string | Value | undefined)[] = emptySlots(FIRST_SLOTS);
   private readonly older = new Map<string, Value>();
+  /** For each slot, how many keys in `older` would take it. A new key is then known to be absent without hashing it. */
+  private displaced: Uint32Array | undefined = undefined;
 
   get(key: string): Value | undefined {
     const at = this.slotOf(key);
     if (this.slots[at] === key) return this.slots[at + 1] as Value;
-    return this.older.size === 0 ? undefined : this.older.get(key);
+    return this.displaced === undefined || this.displaced[at >> 1] === 0 ? undefined : this.older.get(key);
   }
 
   /** `get(prefix + name)`, for a table in which every key that is longer than `prefix` starts with it. */
@@ -44,6 +46,7 @@ export class NameTable<Value extends object> {
       this.slots[at + 1] = undefined;
       this.size--;
     } else if (this.older.delete(key)) {
+      this.countDisplaced(at, -1);
       this.size--;
     }
   }
@@ -51,6 +54,7 @@ export class NameTable<Value extends object> {
   clear(): void {
     this.slots = emptySlots(FIRST_SLOTS);
     this.older.clear();
+    this.displaced = undefined;
     this.size = 0;
   }
 
@@ -83,14 +87,24 @@ export class NameTable<Value extends object> {
   private place(key: string, value: Value): void {
     const { slots } = this;
     const at = this.slotOf(key);
-    if (slots[at] !== undefined) this.older.set(slots[at] as string, slots[at + 1] as Value);
+    if (slots[at] !== undefined) {
+      this.older.set(slots[at] as string, slots[at + 1] as Value);
+      this.countDisplaced(at, 1);
+    }
     slots[at] = key;
     slots[at + 1] = value;
+  }
+
+  private countDisplaced(at: number, change: 1 | -1): void {
+    this.displaced ??= new Uint32Array(this.slots.length / 2);
+    (this.displaced[at >> 1] as number) += change;
   }
 
   private grow(): void {
     const old = this.slots;
     this.slots = emptySlots(old.length);
+    this.displaced = undefined;
+    for (const key of this.older.keys()) this.countDisplaced(this.slotOf(key), 1);
     for (let at = 0; at < old.length; at += 2) {
       if (old[at] !== undefined) this.place(old[at] as string, old[at + 1] as Value);
     }

@@ -82,7 +82,7 @@ export class LocalPort implements Watched {
   /** Calls the handler that takes `message`, and returns its result. */
   handle(message: Message): unknown {
     const { handlers } = this;
-    if (typeof handlers === "function") return handlers(...message);
+    if (typeof handlers === "function") return callWith(handlers, message);
     const tagged = handlers?.get(message[0]);
     if (tagged !== undefined) {
       // Spelling out the common lengths saves an array a message.
@@ -100,11 +100,25 @@ export class LocalPort implements Watched {
       }
     }
     const handler = handlers?.get(DEFAULT);
-    if (handler !== undefined) return handler(...message);
+    if (handler !== undefined) return callWith(handler, message);
     const what = typeof message[0] === "string" ? `tagged ${JSON.stringify(message[0].slice(0, 100))}` : "with no tag";
     const { tags } = this;
     const known = tags.length > 0 ? `; it has ${tags.slice(0, MOST_TAGS_SHOWN).join(", ")}` : "";
     throw new Error(`port ${this.id} has no handler for a message ${what}; give it one with rcv${known}`);
+  }
+}
+
+/** A call that is spelt out can be inlined, which one with a spread cannot. */
+function callWith(handler: Handler, message: Message): unknown {
+  switch (message.length) {
+    case 1:
+      return handler(message[0]);
+    case 2:
+      return handler(message[0], message[1]);
+    case 3:
+      return handler(message[0], message[1], message[2]);
+    default:
+      return handler(...message);
   }
 }
 

@@ -84,7 +84,11 @@ export class Router {
   }
 
   watch(id: string, watcher: Watcher): void {
-    const port = id !== this.id && typeof id === "string" ? this.kernel.ports.get(id) : undefined;
+    if (id === this.id && this.session?.over === false) {
+      this.session.remotePorts.watch(this.name, watcher);
+      return;
+    }
+    const port = typeof id === "string" ? this.kernel.ports.get(id) : undefined;
     const session = port === undefined ? this.locate(id) : undefined;
     if (port !== undefined) watcher.attach(port);
     else if (session !== undefined) session.remotePorts.watch(this.name, watcher);
@@ -139,7 +143,9 @@ export class Router {
     const last = this.session;
     if (last === undefined || last.over) return undefined;
     if (sameName(id, this.id)) return last;
-    if (!id.startsWith(this.prefix) && id !== this.noderef) return undefined;
+    // Keeping the caller's copy makes the next comparison one of addresses.
+    if (id === this.noderef) this.noderef = id;
+    else if (!id.startsWith(this.prefix)) return undefined;
     this.id = id;
     this.name = id.slice(this.prefix.length);
     return last;

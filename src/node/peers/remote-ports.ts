@@ -135,7 +135,7 @@ export class RemotePorts {
     if (port === undefined) return;
     // The news may have crossed a newer watch, which the peer has since put on the name's next holder.
     if (this.mayGetHolder(port, reason)) this.forget(port);
-    else this.byName.delete(name);
+    else this.byName.delete(port.name);
     // All are taken off first: one that a callback cancels must not speak for this name's next holder.
     const first = Watcher.takeFrom(port);
     if (port.watchers === undefined) first?.run(reason);
