@@ -4,8 +4,8 @@ import { connect, createSecureContext, type SecureContext, TLSSocket, type TLSSo
 import { type PreSharedKey, sameProof } from "./proof.js";
 
 /**
- * Some builds of Node start with P-384, which makes a handshake four times as dear as X25519 does. From 3.5 on, OpenSSL's
- * own first choice is as cheap and also resists quantum computers, so it is left alone.
+ * A host's OpenSSL configuration may put P-384 first, which makes a handshake four times as dear as X25519 does. From 3.5
+ * on, OpenSSL's own first choice is as cheap and also resists quantum computers, so the host's choice is left alone.
  */
 const KEY_EXCHANGE = /^(?:1\.|3\.[0-4]\.)/.test(process.versions.openssl)
   ? { ecdhCurve: "X25519:P-256:P-384:P-521:X448" }
