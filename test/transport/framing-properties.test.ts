@@ -3,7 +3,7 @@ import { inspect } from "node:util";
 import fc from "fast-check";
 import { Packr } from "msgpackr";
 import { describe, expect, test } from "vitest";
-import { both, decode, encode, inPieces, msgpack } from "./framing-support.js";
+import { both, decode, encode, inPieces, json, msgpack } from "./framing-support.js";
 
 const RUNS = 300;
 const check = (property, share = 1) => fc.assert(property, { seed: 20_251, numRuns: Math.ceil(RUNS * share) });
@@ -98,25 +98,41 @@ test("a flat msgpack frame is byte for byte what msgpackr writes", () => {
   );
 });
 
-test("a short msgpack frame, damaged or not, reads the same in one pass as through msgpackr", () => {
-  const outcome = (bytes) => {
+describe("a short packet, damaged or not, reads the same in one pass", () => {
+  const outcome = (framing, bytes, limit = 200) => {
     const packets = [];
     try {
-      decode(msgpack, [bytes], 200, packets);
+      decode(framing, [bytes], limit, packets);
     } catch (error) {
       packets.push(error.message);
     }
     return packets;
   };
+  // A keep-alive is not short, so the run that it starts goes to the library.
+  const expectSameBothWays = (framing, bytes, limit) => {
+    const afterKeepAlive = Buffer.concat([encode(framing, [null]), bytes]);
+    deepStrictEqual(outcome(framing, bytes, limit), outcome(framing, afterKeepAlive, limit));
+  };
   const item = fc.oneof(fc.nat(300), fc.nat(), fc.constantFrom("tick", "tock", ""), fc.string({ maxLength: 40 }));
   const packets = fc.array(fc.tuple(name, fc.array(item, { maxLength: 5 })), { minLength: 1, maxLength: 80 });
-  check(
-    fc.property(packets, fc.array(fc.tuple(fc.nat(), fc.nat(255)), { maxLength: 2 }), (stream, changes) => {
-      const bytes = encode(msgpack, stream);
-      for (const [at, byte] of changes) bytes[at % bytes.length] = byte;
-      // A keep-alive is not a short frame, so the run that it starts goes to msgpackr.
-      deepStrictEqual(outcome(bytes), outcome(Buffer.concat([Buffer.of(0), bytes])));
-    }),
-    10,
-  );
+
+  test.each(both)("as through the library for $name", (framing) => {
+    check(
+      fc.property(packets, fc.array(fc.tuple(fc.nat(), fc.nat(255)), { maxLength: 2 }), (stream, changes) => {
+        const bytes = encode(framing, stream);
+        for (const [at, byte] of changes) bytes[at % bytes.length] = byte;
+        expectSameBothWays(framing, bytes);
+      }),
+      10,
+    );
+  });
+
+  test("with any one byte of json changed, at any length and at any limit", () => {
+    const bytes = Buffer.from('["p","ab",10]\n["p","ab",0,"",999999999999999]\n["p",90071992547409931]');
+    for (let at = 0; at < bytes.length; at++) {
+      for (let byte = 0; byte < 256; byte++) expectSameBothWays(json, Buffer.from(bytes).fill(byte, at, at + 1));
+      expectSameBothWays(json, bytes.subarray(0, at));
+      expectSameBothWays(json, bytes, at + 2);
+    }
+  });
 });

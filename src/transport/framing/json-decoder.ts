@@ -4,6 +4,7 @@ import { badPacket, interrupted, TOO_DEEP, tooLarge } from "./errors.js";
 import { MAX_DEPTH, type PacketDecoder, type PacketSink } from "./framing.js";
 import { CONTAINER_HEAP_BYTES, ITEM_HEAP_BYTES, requireHeapRoom } from "./heap-room.js";
 import { type ParsedRun, parseRun, RUN_BYTES } from "./json-run.js";
+import { JsonShortReader } from "./json-short-reader.js";
 
 const UNFINISHED = -1;
 
@@ -17,6 +18,7 @@ const CLOSE_ARRAY = 0x5d;
 export class JsonDecoder implements PacketDecoder {
   private readonly maxBytes: number;
   private readonly sink: PacketSink;
+  private readonly short = new JsonShortReader();
   private pushing = false;
   // Where the search for the end of a packet stands.
   private depth = 0;
@@ -36,7 +38,8 @@ export class JsonDecoder implements PacketDecoder {
     this.pushing = true;
     for (let at = 0; at < chunk.length; at += RUN_BYTES) {
       const stop: number = Math.min(at + RUN_BYTES, chunk.length);
-      this.run(chunk, this.partial ? this.resume(chunk, at, stop) : at, stop);
+      const start: number = this.partial ? this.resume(chunk, at, stop) : at;
+      this.run(chunk, this.short.read(chunk, start, stop, this.maxBytes, this.sink), stop);
     }
     this.pushing = false;
   }

@@ -1,24 +1,20 @@
 // The other end of the short writer: a frame of ASCII strings and counting numbers is checked and read in one pass.
 // It accepts nothing that `checkFrame` would refuse, and leaves every other frame to that.
+import { AsciiWindow } from "./ascii-window.js";
 import type { PacketSink } from "./framing.js";
-
-/** Strings are cut from a window of text, which a kept string may hold on to. */
-const WINDOW_BYTES = 1024;
 
 /** Reads frames, and remembers the name that one without a name goes to. */
 export class ShortReader {
   name = "";
   /** The same tag as the same string, whose hash is then known when its handler is looked up. */
   private tag = "";
-  private window = "";
-  private windowStart = 0;
+  private readonly window = new AsciiWindow();
   /** Where the string that `text` last gave ends. */
   private textEnd = 0;
 
   /** Delivers the short frames from `start` on, and returns where the first other one begins. */
   read(bytes: Buffer, start: number, maxBytes: number, sink: PacketSink): number {
-    this.window = "";
-    this.windowStart = 0;
+    this.window.reset();
     let at: number = start;
     while (at < bytes.length) {
       let size = bytes[at] as number;
@@ -87,11 +83,6 @@ export class ShortReader {
     }
     let bits = 0;
     for (let index = start; index < stop; index++) bits |= bytes[index] as number;
-    if (bits >= 0x80) return undefined;
-    if (stop > this.windowStart + this.window.length) {
-      this.windowStart = start;
-      this.window = bytes.toString("latin1", start, start + WINDOW_BYTES);
-    }
-    return this.window.slice(start - this.windowStart, stop - this.windowStart);
+    return bits < 0x80 ? this.window.cut(bytes, start, stop) : undefined;
   }
 }
