@@ -51,3 +51,15 @@ test("actors are written on the public API", () => {
 test("the kernel imports nothing from outside itself", () => {
   expect(imports.filter(({ from, to }) => from.startsWith("src/kernel/") && !to.startsWith("src/kernel/"))).toEqual([]);
 });
+
+test('import "aemp" leaves links, framings and TLS until a node has a network', () => {
+  const loaded = new Set(["dist/src/api/index.js"]);
+  for (const from of loaded) {
+    if (!from.startsWith("dist/")) continue;
+    for (const [, name] of readFileSync(join(root, from), "utf8").matchAll(/(?:from |^import )"([^"]+)";$/gm)) {
+      loaded.add(name.startsWith(".") ? join(dirname(from), name) : name);
+    }
+  }
+  expect(loaded).toContain("dist/src/node/peers/session.js");
+  expect([...loaded].filter((name) => /\/link\.js|coder|msgpack|node:(net|tls)/.test(name))).toEqual([]);
+});

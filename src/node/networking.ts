@@ -6,6 +6,7 @@ import { Connections } from "./peers/connections.js";
 import { type DialHost, dialFor } from "./peers/dial.js";
 import type { Peers } from "./peers/peers.js";
 import type { Session } from "./peers/session.js";
+import { Wire } from "./peers/wire.js";
 import { Seed } from "./seeds.js";
 
 /** The side of a node that makes links: its carriers, listeners and seeds. */
@@ -25,6 +26,7 @@ export class Networking implements DialHost {
     this.core = core;
     this.peers = peers;
     this.listeners = listeners;
+    peers.wire = new Wire(core);
     this.connections = new Connections(core, peers);
     this.carriers = [addressCarrier(core.platform)];
     this.seeds = core.settings.seeds.map((name) => new Seed(core, peers, name));

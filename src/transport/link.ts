@@ -1,6 +1,7 @@
 import type { Duplex } from "node:stream";
 import type { Clock } from "../kernel/clock.js";
 import { messageOf } from "../kernel/logger.js";
+import { backlogCause, highWaterBytes } from "./backlog.js";
 import type { PacketDecoder, PacketEncoder, PacketSink } from "./framing/framing.js";
 import { framings } from "./framing/index.js";
 import type { Terms } from "./handshake.js";
@@ -9,7 +10,6 @@ import { Heartbeat } from "./heartbeat.js";
 const BATCH_BYTES = 32 * 1024;
 /** A tick's first batch goes out at this many packets, so that the peer can work while this node writes the rest. */
 const FIRST_BATCH_PACKETS = 64;
-const HIGH_WATER_BYTES = 1024 * 1024;
 
 export interface LinkLimits {
   readonly monitorTimeout: number;
@@ -29,15 +29,6 @@ export interface LinkOwner {
   beat(silentSeconds: number): void;
   /** The link is gone. `hungUp` tells an ordinary disconnection from a fault. */
   linkFailed(cause: string, hungUp: boolean): void;
-}
-
-/** The backlog at which senders are asked to wait. */
-export function highWaterBytes(maxBacklogBytes: number): number {
-  return Math.min(HIGH_WATER_BYTES, maxBacklogBytes / 4);
-}
-
-export function backlogCause(maxBacklogBytes: number): string {
-  return `the backlog passed maxBacklogBytes (${maxBacklogBytes}); when snd returns false, await drained(port)`;
 }
 
 /** Packets over an authenticated stream: batching, back-pressure and heartbeats. */

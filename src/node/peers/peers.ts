@@ -4,6 +4,7 @@ import type { Reason } from "../../kernel/reason.js";
 import type { Terms } from "../../transport/handshake.js";
 import type { Core } from "../core.js";
 import { Session, type SessionHost } from "./session.js";
+import type { Wire } from "./wire.js";
 
 /** The reason that watchers are given for a link that was closed by agreement, with nothing lost. */
 export const IDLE = "idle";
@@ -31,6 +32,8 @@ export class Peers implements SessionHost {
    * fire: a message that took a new link before then could arrive after a hole that nobody has been told of.
    */
   readonly routes = new Map<string, Session>();
+  /** Set by `Networking`. Without that, a session fails before it needs one. */
+  wire!: Wire;
   private readonly spellings = new Map<Session, string[]>();
   private readonly watchers = new Set<PeerWatcher>();
   private readonly core: Core;

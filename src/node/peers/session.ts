@@ -2,19 +2,22 @@ import type { Duplex } from "node:stream";
 import { messageOf } from "../../kernel/logger.js";
 import type { Message } from "../../kernel/port.js";
 import type { Reason } from "../../kernel/reason.js";
+import { backlogCause, highWaterBytes } from "../../transport/backlog.js";
 import type { Extensions } from "../../transport/greeting.js";
 import type { Terms } from "../../transport/handshake.js";
-import { backlogCause, highWaterBytes, Link, type LinkOwner } from "../../transport/link.js";
+import type { Link, LinkOwner } from "../../transport/link.js";
 import type { Core } from "../core.js";
 import { Inbound } from "./inbound.js";
-import { Outbox } from "./outbox.js";
+import type { Outbox } from "./outbox.js";
 import { BASE_SPAWN, KILL, SPAWN } from "./packets.js";
 import { RemotePorts } from "./remote-ports.js";
+import type { Wire } from "./wire.js";
 
 /** Reading stops while this much of what a peer sent is still in the run queue. */
 const MOST_UNHANDLED_BYTES = 256 * 1024;
 
 export interface SessionHost {
+  readonly wire: Wire;
   /** A message to the node port that is not about monitors or spawns, in its turn. */
   nodeMessage(message: Message, from: Session | undefined): void;
   /** Called at once. The host must call `fireMonitors` in turn. */
@@ -79,7 +82,7 @@ export class Session implements LinkOwner {
     if (this.link !== undefined) return this.link.write(name, message);
     if (!this.waitingForLink) return false;
     const { settings } = this.core;
-    this.outbox ??= new Outbox(settings);
+    this.outbox ??= this.host.wire.newOutbox();
     this.outbox.write(name, message);
     if (this.outbox.bytes > settings.maxBacklogBytes) this.fail(backlogCause(settings.maxBacklogBytes));
     return this.hasRoom;
@@ -118,7 +121,7 @@ export class Session implements LinkOwner {
   attach(stream: Duplex, terms: Terms): void {
     this.terms = terms;
     this.extensions = terms.extensions;
-    this.link = new Link(stream, terms, this.core.settings, this.core.clock, this, this.inbound);
+    this.link = this.host.wire.newLink(stream, terms, this);
     this.takeOver(this);
   }
 

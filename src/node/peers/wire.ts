@@ -1,0 +1,23 @@
+import type { Duplex } from "node:stream";
+import type { Terms } from "../../transport/handshake.js";
+import { Link } from "../../transport/link.js";
+import type { Core } from "../core.js";
+import { Outbox } from "./outbox.js";
+import type { Session } from "./session.js";
+
+/** Makes the parts of a session that need the framings, so that a program with no network never loads those. */
+export class Wire {
+  private readonly core: Core;
+
+  constructor(core: Core) {
+    this.core = core;
+  }
+
+  newOutbox(): Outbox {
+    return new Outbox(this.core.settings);
+  }
+
+  newLink(stream: Duplex, terms: Terms, session: Session): Link {
+    return new Link(stream, terms, this.core.settings, this.core.clock, session, session.inbound);
+  }
+}
