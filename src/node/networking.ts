@@ -20,6 +20,8 @@ export class Networking implements DialHost {
   readonly seeds: readonly Seed[];
   /** Ends the dials that the layer above makes of its own accord. */
   onStopSeeking: (() => void) | undefined = undefined;
+  /** Set from the call of `shutdown`, while the node is still running what was queued before it. */
+  listenersClosed = false;
   private readonly listeners: Listeners;
 
   constructor(core: Core, peers: Peers, listeners: Listeners) {
@@ -46,6 +48,7 @@ export class Networking implements DialHost {
   /** The first step of a shutdown. Dials go on, for the messages that wait for them. */
   stopSeeking(): void {
     this.listeners.close();
+    this.listenersClosed = true;
     for (const seed of this.seeds) seed.stop();
     this.onStopSeeking?.();
   }

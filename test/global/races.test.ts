@@ -38,9 +38,14 @@ test.each([1, 2, 3, 4, 5, 6])("a node knows itself at the far end of a tunnel (s
   expect(await sim.settle(a.cal(`me:4040@${b.NODE()}`, "time"))).toEqual([expect.any(Number)]);
 });
 
-test("a relay that shuts down still writes out what it sent through itself", async () => {
+test.each([
+  ["idle", 0],
+  ["still working through its queue", 200_000],
+])("a relay that shuts down, %s, writes out what it sent through itself", async (_state, queued) => {
   const { sim, a, b } = await pair();
   const { got, port } = collector(b);
+  const busy = a.port(() => {});
+  for (let count = 0; count < queued; count++) a.snd(busy, count);
   sim.dns("bee", "10.0.0.2");
   a.snd(port.replace(b.NODE(), `bee:4040@${a.NODE()}`), "last");
   await sim.settle(a.shutdown());

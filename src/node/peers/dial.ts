@@ -29,6 +29,7 @@ export interface DialHost {
   readonly peers: Peers;
   readonly connections: Connections;
   readonly carriers: readonly Carrier[];
+  readonly listenersClosed: boolean;
 }
 
 /** What a dial is for. Once it no longer waits, its owner stops the dial. */
@@ -167,8 +168,8 @@ export class Dial {
 
   /** A shutdown closes the listeners first, so this node can no longer find itself by a handshake. */
   private isOwnClosedListener({ label }: Way): boolean {
-    const { phase, noderef } = this.host.core;
-    return phase === "stopping" && noderef.split(",").includes(label);
+    const { listenersClosed, core } = this.host;
+    return listenersClosed && core.phase !== "stopped" && core.noderef.split(",").includes(label);
   }
 
   private linkToSelf(): void {
