@@ -3,7 +3,7 @@
 import { AsciiWindow } from "./ascii-window.js";
 import type { PacketSink } from "./framing.js";
 
-/** Past this, JSON.parse is quicker. */
+/** About what the encoder writes in one pass. It must stay within what an `AsciiWindow` can cut. */
 const SHORT_PACKET_BYTES = 320;
 /** Any number of this many digits is exact in a double. */
 const MOST_DIGITS = 15;
