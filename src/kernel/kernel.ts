@@ -119,7 +119,7 @@ export class Kernel implements Runner<Job> {
     port.state = reason;
     port.handlers = undefined;
     this.ports.delete(port.id);
-    const wellKnownIds = this.wellKnownIds.get(port);
+    const wellKnownIds = this.wellKnownIds.size > 0 ? this.wellKnownIds.get(port) : undefined;
     if (wellKnownIds !== undefined) {
       for (const id of wellKnownIds) this.ports.delete(id);
       this.wellKnownIds.delete(port);

@@ -117,6 +117,8 @@ function callWith(handler: Handler, message: Message): unknown {
       return handler(message[0], message[1]);
     case 3:
       return handler(message[0], message[1], message[2]);
+    case 4:
+      return handler(message[0], message[1], message[2], message[3]);
     default:
       return handler(...message);
   }

@@ -4,7 +4,7 @@ import type { Core } from "../core.js";
 import type { Router } from "../router.js";
 import { Deadlines } from "./deadlines.js";
 import { timeoutError } from "./errors.js";
-import { Volley } from "./volley.js";
+import { type Settle, Volley } from "./volley.js";
 
 /** Settings for one call. */
 export interface CallOptions {
@@ -71,11 +71,13 @@ export class Calls {
 
   private send<Answer>(volley: Volley, message: Message): Promise<Answer> {
     const { kernel } = this.core;
-    const call = volley.add(this.replyIds.next(), kernel);
-    const answer = new Promise((resolve, reject) => {
-      call.resolve = resolve;
-      call.reject = reject;
+    let resolve!: Settle;
+    let reject!: Settle;
+    const answer = new Promise((onAnswer, onError) => {
+      resolve = onAnswer;
+      reject = onError;
     });
+    const call = volley.add(this.replyIds.next(), kernel, resolve, reject);
     const question = append(message, call.id);
     const callee = volley.watcher.target;
     try {

@@ -6,14 +6,25 @@ import { deathError } from "./errors.js";
 
 const NORMAL: Reason = [];
 
+export type Settle = (outcome: unknown) => void;
+
 /** A call is its own reply port, which spares it a handler and a copy of the reply. */
 export class Call extends LocalPort {
-  resolve!: (answer: unknown) => void;
-  reject!: (error: unknown) => void;
   /** Set until the call is settled. */
-  volley: Volley | undefined = undefined;
-  older: Call | undefined = undefined;
-  newer: Call | undefined = undefined;
+  volley: Volley | undefined;
+  older: Call | undefined;
+  newer: Call | undefined;
+  private readonly resolve: Settle;
+  private readonly reject: Settle;
+
+  constructor(id: string, kernel: Kernel, volley: Volley, resolve: Settle, reject: Settle) {
+    super(id, kernel, undefined);
+    this.volley = volley;
+    this.older = undefined;
+    this.newer = undefined;
+    this.resolve = resolve;
+    this.reject = reject;
+  }
 
   /** It runs no code of the user's, and switching ports has a price. */
   override get self(): undefined {
@@ -74,10 +85,9 @@ export class Volley {
     return callee === this.callee && firstOnly === this.firstOnly && this.watcher.target !== undefined;
   }
 
-  add(replyId: string, kernel: Kernel): Call {
-    const call = new Call(replyId, kernel, undefined);
+  add(replyId: string, kernel: Kernel, resolve: Settle, reject: Settle): Call {
+    const call = new Call(replyId, kernel, this, resolve, reject);
     kernel.ports.add(replyId, call);
-    call.volley = this;
     call.older = this.newestCall;
     if (this.newestCall === undefined) this.oldestCall = call;
     else this.newestCall.newer = call;
