@@ -1,5 +1,6 @@
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { expect, onTestFinished, test } from "vitest";
+import { DeathLog } from "#src/node/inspect/death-log.js";
 import { Preview } from "#src/node/inspect/preview.js";
 import { death, echoPort, inbox, linkState, roundTrip, startNode, startPrivateNode } from "../support/nodes.js";
 
@@ -83,6 +84,16 @@ test("the last hundred abnormal deaths are kept, in a form that json can carry",
     ["n", "NaN"],
     ["n", 52],
   ]);
+});
+
+test("the death log gives the newest hundred after any number of deaths", () => {
+  const log = new DeathLog({ epoch: () => 7 });
+  const expected = [];
+  for (let count = 0; count < 310; count++) {
+    expect(log.recent()).toEqual(expected.slice(0, 100));
+    log.add(`port${count}`, ["n", count]);
+    expected.unshift({ port: `port${count}`, time: 7, reason: ["n", count] });
+  }
 });
 
 test("a later death has a later time", async () => {

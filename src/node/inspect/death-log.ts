@@ -3,53 +3,78 @@ import type { Reason } from "../../kernel/reason.js";
 import { Preview } from "./preview.js";
 import type { Death } from "./types.js";
 
-const KEPT_DEATHS = 100;
+const PAGE_DEATHS = 100;
 const REASON_CHARACTERS = 4096;
 const SMALL_PARTS = 4;
 const SMALL_CHARACTERS = 256;
 
-/** The last abnormal deaths. Some programs end every port with its result, so adding one must cost next to nothing. */
+/** Entries share this, where each would box a number of its own. */
+type Moment = Pick<Death, "time">;
+
+interface Entry {
+  readonly port: string;
+  readonly moment: Moment;
+  readonly reason: Reason;
+  readonly isPreview: boolean;
+}
+
+/**
+ * The last abnormal deaths. Some programs end every port with its result, so adding one must cost next to nothing.
+ * It keeps two pages instead of a ring, since a ring grows old, and each store into it must then tell the collector.
+ */
 export class DeathLog {
   count = 0;
   private readonly clock: Clock;
-  private readonly ring: (Death & { isPreview: boolean })[] = [];
-  private now: number | undefined = undefined;
+  private page: Entry[] = [];
+  private pageBefore: Entry[] = [];
+  private now: Moment | undefined = undefined;
 
   constructor(clock: Clock) {
     this.clock = clock;
   }
 
   add(port: string, reason: Reason): void {
-    const at = this.count++ % KEPT_DEATHS;
-    this.ring[at] ??= { port, time: 0, reason, isPreview: false };
-    const death = this.ring[at];
-    death.port = port;
-    death.time = this.now ?? this.readClock();
+    const moment = this.now ?? this.readClock();
     // A small reason keeps nothing else alive, so it need not be copied until someone looks.
-    death.isPreview = reason.length > SMALL_PARTS || !reason.every(isSmall);
-    death.reason = death.isPreview ? preview(reason) : reason;
+    const isPreview = !isSmall(reason);
+    const entry: Entry = { port, moment, reason: isPreview ? preview(reason) : reason, isPreview };
+    const at = this.count++ % PAGE_DEATHS;
+    if (at === 0) {
+      this.pageBefore = this.page;
+      this.page = new Array<Entry>(PAGE_DEATHS);
+    }
+    this.page[at] = entry;
   }
 
-  /** Newest first. */
+  /** One page's worth, newest first. */
   recent(): Death[] {
-    const oldest = this.count % KEPT_DEATHS;
-    return [...this.ring.slice(oldest), ...this.ring.slice(0, oldest)]
+    const filled = this.count % PAGE_DEATHS || PAGE_DEATHS;
+    return [...this.pageBefore.slice(filled), ...this.page.slice(0, filled)]
       .reverse()
-      .map(({ port, time, reason, isPreview }) => ({ port, time, reason: isPreview ? reason : preview(reason) }));
+      .map(({ port, moment: { time }, reason, isPreview }) => ({
+        port,
+        time,
+        reason: isPreview ? reason : preview(reason),
+      }));
   }
 
   /** The clock costs more than all the rest, so the deaths of one uninterrupted run share a reading. */
-  private readClock(): number {
+  private readClock(): Moment {
     void Promise.resolve().then(() => {
       this.now = undefined;
     });
-    this.now = this.clock.epoch();
+    this.now = { time: this.clock.epoch() };
     return this.now;
   }
 }
 
-function isSmall(part: unknown): boolean {
-  return typeof part === "number" || (typeof part === "string" && part.length <= SMALL_CHARACTERS);
+function isSmall(reason: Reason): boolean {
+  if (reason.length > SMALL_PARTS) return false;
+  for (let index = 0; index < reason.length; index++) {
+    const part: unknown = reason[index];
+    if (typeof part === "string" ? part.length > SMALL_CHARACTERS : typeof part !== "number") return false;
+  }
+  return true;
 }
 
 function preview(reason: Reason): unknown[] {
