@@ -98,6 +98,15 @@ test("a flat msgpack frame is byte for byte what msgpackr writes", () => {
   );
 });
 
+test.each(["é", "€", "😀", "\ud800"])("a msgpack string of any length keeps a %j wherever it stands", (odd) => {
+  const packets = [];
+  for (let length = 0; length < 260; length++) {
+    const ascii = "x".repeat(length);
+    for (const text of [odd + ascii, ascii + odd, `${ascii + odd}y`, ascii + odd + odd]) packets.push(["p", [text, 1]]);
+  }
+  deepStrictEqual(decode(msgpack, [encode(msgpack, packets)]), packets);
+});
+
 describe("a short packet, damaged or not, reads the same in one pass", () => {
   const outcome = (framing, bytes, limit = 200) => {
     const packets = [];

@@ -5,6 +5,9 @@
 export const SHORT_FRAME_BYTES = 255;
 export const NOT_SHORT = -1;
 const NUMBER_BYTES = 5;
+/** Up to this length, a loop is quicker than a call into Node. */
+const MOST_LOOPED_CHARACTERS = 64;
+const WIDEST_CHARACTER_BYTES = 4;
 
 /** Writes a frame's contents and returns their end. What it leaves behind on `NOT_SHORT` is to be written over. */
 export function writeShort(
@@ -42,6 +45,7 @@ function writeAscii(bytes: Buffer, start: number, limit: number, text: string): 
   } else {
     bytes[at++] = 0xd9;
     bytes[at++] = length;
+    if (length > MOST_LOOPED_CHARACTERS) return writeLongAscii(bytes, at, text);
   }
   for (let index = 0; index < length; index++) {
     const code: number = text.charCodeAt(index);
@@ -49,6 +53,12 @@ function writeAscii(bytes: Buffer, start: number, limit: number, text: string): 
     bytes[at++] = code;
   }
   return at;
+}
+
+function writeLongAscii(bytes: Buffer, at: number, text: string): number {
+  // With no room to spare, other text could be cut off at exactly its own length and pass for ASCII.
+  const written: number = bytes.write(text, at, text.length + WIDEST_CHARACTER_BYTES);
+  return written === text.length ? at + written : NOT_SHORT;
 }
 
 function writeUint(bytes: Buffer, start: number, value: number): number {
