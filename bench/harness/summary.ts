@@ -29,17 +29,25 @@ export function formatRatio(ratio: number): string {
   return `${ratio.toFixed(ratio >= 100 ? 0 : ratio >= 10 ? 1 : 2)} x`;
 }
 
-function medianOf({ outcomes }: Result, name: string | undefined): number | undefined {
+function figuresOf({ outcomes }: Result, name: string | undefined): number[] {
   const outcome = outcomes.find((candidate) => candidate.name === name);
   if (!outcome) throw new Error(`A target names "${name}", which is not a contender`);
-  return outcome.figures.length > 0 ? median(outcome.figures) : undefined;
+  return outcome.figures;
+}
+
+function medianOf(result: Result, name: string | undefined): number | undefined {
+  const figures = figuresOf(result, name);
+  return figures.length > 0 ? median(figures) : undefined;
 }
 
 function advantage(result: Result, name: string | undefined, over: string): number | undefined {
-  const [ours, theirs] = [medianOf(result, name), medianOf(result, over)];
-  if (ours === undefined || theirs === undefined) return undefined;
-  if (ours === theirs) return 1;
-  return result.work.higherIsBetter ? ours / theirs : theirs / ours;
+  const [ours, theirs] = [figuresOf(result, name), figuresOf(result, over)];
+  if (ours.length === 0 || theirs.length === 0) return undefined;
+  const { higherIsBetter, paired } = result.work;
+  const ratio = (our: number, their: number): number =>
+    our === their ? 1 : higherIsBetter ? our / their : their / our;
+  if (paired) return median(ours.map((figure, round) => ratio(figure, theirs[round] as number)));
+  return ratio(median(ours), median(theirs));
 }
 
 export function rowsOf(result: Result): Row[] {

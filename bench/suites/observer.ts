@@ -28,6 +28,7 @@ function work(name: string, title: string, unit: string, run: (sender: Child, co
     title,
     unit,
     higherIsBetter: true,
+    paired: true,
     contenders: [
       {
         name: "watched",

@@ -32,6 +32,14 @@ describe("measuring", () => {
     ]);
   });
 
+  test("a paired ratio does not rest on the one round of middling speed", async () => {
+    const ratio = async (paired) => {
+      const contenders = [giving("ours", 9, 100, 900), giving("peer", 10, 100, 1000)];
+      return rowsOf(await measure(work(contenders, { paired, warmUp: false }), settings))[1].advantage;
+    };
+    expect([await ratio(true), await ratio(false)]).toEqual([0.9, 1]);
+  });
+
   test("a missing peer is skipped with how to install it, and its target is not judged", async () => {
     const contenders = [
       steady("ours", 1),
