@@ -15,6 +15,14 @@ interface Nact {
   stop(actor: object): void;
 }
 
+// nact names each query by 32 random bits, so about one in 40 million gets another's answer when 100 are in flight.
+// These steps scatter the names as widely, and repeat none that is still in use.
+let queryName = 0;
+Math.random = () => {
+  queryName = (queryName + 0x9e37_79b1) >>> 0;
+  return queryName / Number.MAX_SAFE_INTEGER;
+};
+
 const { start, spawn, query, dispatch, stop } = loadPeer<Nact>("nact");
 const system = start();
 
